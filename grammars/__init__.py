@@ -1,0 +1,1 @@
+"""The Lark grammars of the input formats; installed as `popsolve.grammars`."""

@@ -1,0 +1,1 @@
+"""Many problems: workers, limits, saved runs and baselines."""

@@ -1,0 +1,102 @@
+"""Polynomials with rational coefficients. Presolve works on these, so it makes no rounding error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from gmpy2 import mpq
+
+from popsolve.polynomial import Monomial, Polynomial
+
+Rational = Any  # gmpy2.mpq
+# No coefficient is zero, and no function here changes its arguments.
+Terms = dict[Monomial, Rational]
+
+ONE = mpq(1)
+
+
+def rational(number: Any) -> Rational:
+    return mpq(number)
+
+
+def from_polynomial(polynomial: Polynomial) -> Terms:
+    return {monomial: mpq(c) for monomial, c in polynomial.terms.items()}
+
+
+def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
+    """constant + slope * x[variable]."""
+    return {monomial: mpq(c) for monomial, c in (((), constant), ((variable,), slope)) if c}
+
+
+def degree(terms: Mapping[Monomial, Any]) -> int:
+    return max(map(len, terms), default=0)
+
+
+def support(terms: Mapping[Monomial, Any]) -> set[int]:
+    """The variables that appear."""
+    return set().union(*terms)
+
+
+def scaled(terms: Terms, factor: Any) -> Terms:
+    factor = mpq(factor)
+    return {monomial: c * factor for monomial, c in terms.items()} if factor else {}
+
+
+def add(*summands: Terms) -> Terms:
+    return _collect(item for terms in summands for item in terms.items())
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    return _collect((tuple(sorted(a + b)), c * d) for a, c in left.items() for b, d in right.items())
+
+
+def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
+    return sum((math.prod([point[i] for i in monomial], start=c) for monomial, c in terms.items()), mpq(0))
+
+
+def to_float(value: Rational) -> float:
+    """The nearest float; infinite beyond their range."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def round_down(value: Rational) -> float:
+    near = to_float(value)
+    return math.nextafter(near, -math.inf) if near > value else near
+
+
+def round_up(value: Rational) -> float:
+    return -round_down(-value)
+
+
+class Substitution:
+    """Replaces each variable by its image; one with no image stays. Remembers the products that it forms."""
+
+    def __init__(self, images: Mapping[int, Terms]) -> None:
+        self.images = images
+        self._products: dict[Monomial, Terms] = {(): {(): ONE}}
+
+    def __call__(self, terms: Terms) -> Terms:
+        return _collect((b, c * d) for a, c in terms.items() for b, d in self._product(a).items())
+
+    def _product(self, monomial: Monomial) -> Terms:
+        known = len(monomial)
+        while monomial[:known] not in self._products:
+            known -= 1
+        product = self._products[monomial[:known]]
+        for k in range(known, len(monomial)):
+            image = self.images.get(monomial[k])
+            product = multiply(product, {(monomial[k],): ONE} if image is None else image)
+            self._products[monomial[: k + 1]] = product
+        return product
+
+
+def _collect(items: Iterable[tuple[Monomial, Rational]]) -> Terms:
+    total: Terms = {}
+    for monomial, c in items:
+        total[monomial] = total[monomial] + c if monomial in total else c
+    return total if all(total.values()) else {monomial: c for monomial, c in total.items() if c}

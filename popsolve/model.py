@@ -1,0 +1,56 @@
+"""The form that presolve, relaxations and local search work on: a minimisation with exact coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popsolve import exact
+from popsolve.exact import Terms
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Matrix = list[list[Terms]]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise `objective` over the box, with inequalities >= 0, equalities = 0 and matrices PSD."""
+
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    objective: Terms
+    inequalities: list[Terms] = field(default_factory=list)
+    equalities: list[Terms] = field(default_factory=list)
+    matrices: list[Matrix] = field(default_factory=list)
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def degree(self) -> int:
+        return max(map(exact.degree, self.polynomials()))
+
+    def polynomials(self) -> Iterator[Terms]:
+        """The objective first."""
+        yield self.objective
+        yield from self.inequalities
+        yield from self.equalities
+        yield from (entry for matrix in self.matrices for row in matrix for entry in row)
+
+    def map(self, change: Callable[[Terms], Terms]) -> Model:
+        """The model with every polynomial changed."""
+        return replace(
+            self,
+            objective=change(self.objective),
+            inequalities=[change(g) for g in self.inequalities],
+            equalities=[change(h) for h in self.equalities],
+            matrices=[[[change(entry) for entry in row] for row in matrix] for matrix in self.matrices],
+        )

@@ -1,0 +1,1 @@
+"""Exact, reversible transformations, and bound tightening."""

@@ -1,0 +1,1 @@
+"""Points and bounds from the solution of a relaxation."""

@@ -1,0 +1,173 @@
+"""What a run found, in the user's variables, units and sense."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+from popsolve.errors import Error
+from popsolve.version import SCHEMA, VERSION
+
+Status = Literal["optimal", "feasible", "bound_only", "infeasible", "unbounded", "unknown", "error"]
+StopReason = Literal[
+    "gap_closed",
+    "order_reached",
+    "time_limit",
+    "memory_limit",
+    "numerical",
+    "interrupted",
+    "not_solved",
+    "proved",
+    "error",
+]
+
+
+@dataclass(frozen=True)
+class Size:
+    variables: int
+    constraints: int
+    degree: int
+    integers: int
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A feasible point. `violation` is the worst scaled one; `values` has every declared variable."""
+
+    objective: float
+    violation: float
+    values: dict[str, float]
+    absolute_violation: float = 0.0
+
+
+@dataclass(frozen=True)
+class RelaxationInfo:
+    """The SDP as the engine got it. The counts are estimates for one that was refused as too large."""
+
+    kind: str
+    order: int
+    value: float | None
+    moments: int
+    blocks: int  # of size 2 or more
+    largest_block: int
+    ranks: list[int] | None = None  # of M_1, M_2, ...; the largest over the cliques
+    flat: bool | None = None  # whether the rank test holds
+    mean_block: float = 0.0
+    linear_rows: int = 0
+    equalities: int = 0  # independent ones, before their elimination
+    columns: int = 0  # entries of all blocks and rows: the constraint matrix is moments x columns
+    nonzeros: int = 0
+    cliques: int = 0
+    largest_clique: int = 0
+    scale: float | None = None  # value = scale * (optimum of the exported SDP) + offset
+    offset: float | None = None
+
+
+@dataclass(frozen=True)
+class SolverInfo:
+    """What the engine claims: optimal, inaccurate, infeasible, unbounded, stalled or time_limit."""
+
+    name: str
+    status: str
+    iterations: int
+    tolerance: float | None = None
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One line of the run's history, with the best bound and objective after it."""
+
+    action: str
+    bound: float | None
+    objective: float | None
+    seconds: float
+    order: int | None = None
+
+
+@dataclass(frozen=True)
+class Seconds:
+    read: float = 0.0
+    build: float = 0.0
+    solve: float = 0.0
+    refine: float = 0.0
+    total: float = 0.0
+
+
+@dataclass(frozen=True)
+class ErrorInfo:
+    kind: str
+    message: str
+    line: int | None = None
+    column: int | None = None
+    source: str | None = None
+
+    @classmethod
+    def of(cls, error: Error) -> ErrorInfo:
+        return cls(error.kind, error.message, error.line, error.column, error.source)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """For plots: the cliques by variable name, and the singular values of M_1, M_2, ... of the largest one."""
+
+    cliques: list[list[str]]
+    singular_values: list[list[float]]
+
+
+_NOT_IN_JSON = {"json": False}
+
+
+@dataclass(frozen=True)
+class Result:
+    """`bound` is a lower bound when minimising and an upper bound when maximising."""
+
+    problem: str
+    file: str | None = None
+    sense: Literal["min", "max"] | None = None
+    status: Status = "unknown"
+    stop_reason: StopReason = "not_solved"
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    verified: bool = False
+    solutions: list[Solution] = field(default_factory=list)
+    all_solutions: bool = False
+    size: Size | None = None
+    relaxation: RelaxationInfo | None = None
+    solver: SolverInfo | None = None
+    seconds: Seconds = Seconds()
+    error: ErrorInfo | None = None
+    steps: list[Step] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # whole sentences for the user
+    curve: dict[str, list[float]] | None = None  # if unbounded: x(t) = c[0] + c[1] t + ..., feasible for t >= 0
+    options: dict[str, Any] = field(default_factory=dict)  # those that differ from their defaults
+    structure: Structure | None = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
+
+    @classmethod
+    def failure(cls, problem: str, file: str | None, error: Error) -> Result:
+        return cls(problem, file, status="error", stop_reason="error", error=ErrorInfo.of(error))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result JSON, as plain Python values."""
+        return {"schema": SCHEMA, "version": VERSION, **_plain(self)}
+
+
+# Called whenever the work moves on, with what now runs and the best result so far. That result
+# carries the stop reason "interrupted": it is what the run is worth if it ends there.
+Progress = Callable[[str, Result], None]
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {f.name: _plain(getattr(value, f.name)) for f in fields(value) if f.metadata.get("json", True)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

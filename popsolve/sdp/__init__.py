@@ -1,0 +1,1 @@
+"""Block semidefinite programs and their engines. Knows no polynomials."""

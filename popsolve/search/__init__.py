@@ -1,0 +1,1 @@
+"""Strategies: one order, rising orders, branch and bound."""
