@@ -18,7 +18,7 @@ ONE = mpq(1)
 
 
 def rational(number: Any) -> Rational:
-    return mpq(number)
+    return mpq(number.item() if hasattr(number, "item") else number)
 
 
 def from_polynomial(polynomial: Polynomial) -> Terms:
@@ -27,7 +27,7 @@ def from_polynomial(polynomial: Polynomial) -> Terms:
 
 def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
     """constant + slope * x[variable]."""
-    return {monomial: mpq(c) for monomial, c in (((), constant), ((variable,), slope)) if c}
+    return {monomial: rational(c) for monomial, c in (((), constant), ((variable,), slope)) if c}
 
 
 def degree(terms: Mapping[Monomial, Any]) -> int:
@@ -40,7 +40,7 @@ def support(terms: Mapping[Monomial, Any]) -> set[int]:
 
 
 def scaled(terms: Terms, factor: Any) -> Terms:
-    factor = mpq(factor)
+    factor = rational(factor)
     return {monomial: c * factor for monomial, c in terms.items()} if factor else {}
 
 

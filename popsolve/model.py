@@ -6,15 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
 from popsolve import exact
+from popsolve.arrays import Floats, Ints, Mask
 from popsolve.exact import Terms
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+__all__ = ["Floats", "Ints", "Mask", "Matrix", "Model"]
+
 Matrix = list[list[Terms]]
 
 

@@ -153,7 +153,7 @@ class Options:
     solver: str = _option(
         "auto", _text, "NAME", "solver", "SDP engine: auto, cvxopt, batched, or another solver that PICOS finds"
     )
-    solver_tolerance: float = _option(1e-9, _positive, "EPS", "solver", "relative accuracy asked of the SDP engine")
+    solver_tolerance: float = _option(1e-8, _positive, "EPS", "solver", "relative accuracy asked of the SDP engine")
     rank_tolerance: float = _option(
         1e-3, _positive, "EPS", "solver", "a singular value this much below the one before it ends the rank"
     )

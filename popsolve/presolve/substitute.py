@@ -1,0 +1,88 @@
+"""Removing variables by substitution, and tidying the constraints that remain."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from popsolve import exact
+from popsolve.exact import Terms
+from popsolve.model import Model
+
+# How a step is undone: each old variable as a polynomial in the new ones. An absent one is unchanged.
+Images = dict[int, Terms]
+
+# Data such as 0.1 + 0.2 = 0.3 are inconsistent at this level once they are floats.
+_NOISE = 1e-12
+
+
+def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
+    """Replace variables by polynomials in the others, and renumber those. Their bounds are the caller's concern."""
+    if not values:
+        return model, {}
+    kept = [i for i in range(model.n) if i not in values]
+    images = {i: exact.affine(0, 1, new) for new, i in enumerate(kept) if new != i}
+    renumber = exact.Substitution(dict(images))
+    images |= {i: renumber(value) for i, value in values.items()}
+    substitute = exact.Substitution(images)
+    magnitude = exact.Substitution({i: _absolute(image) for i, image in images.items()})
+
+    def rows(constraints: list[Terms]) -> list[Terms]:
+        # A row that cancels down to rounding noise says nothing, and would be blown up by scaling.
+        changed = []
+        for old in constraints:
+            new = substitute(old)
+            if new and any(i in values for monomial in old for i in monomial):
+                size = magnitude(_absolute(old))
+                if all(abs(c) <= _NOISE * size[monomial] for monomial, c in new.items()):
+                    continue
+            changed.append(new)
+        return changed
+
+    smaller = Model(
+        model.lower[kept],
+        model.upper[kept],
+        model.integer[kept],
+        substitute(model.objective),
+        rows(model.inequalities),
+        rows(model.equalities),
+        [[[substitute(entry) for entry in row] for row in matrix] for matrix in model.matrices],
+    )
+    return drop_trivial(smaller), images
+
+
+def fix_variables(model: Model) -> tuple[Model, Images]:
+    fixed = np.flatnonzero((model.lower == model.upper) & np.isfinite(model.lower)).tolist()
+    return remove_variables(drop_trivial(model), {i: exact.affine(model.lower[i]) for i in fixed})
+
+
+def drop_trivial(model: Model) -> Model:
+    """Without the constraints that are true constants."""
+    return replace(
+        model,
+        inequalities=[g for g in model.inequalities if any(g) or g.get((), 0) < 0],
+        equalities=[h for h in model.equalities if h],
+    )
+
+
+def is_empty(model: Model) -> bool:
+    """Whether the box is empty, or a constraint is a false constant."""
+    box = (model.lower > model.upper) | (model.lower == np.inf) | (model.upper == -np.inf)
+    rows = drop_trivial(model)
+    return bool(box.any()) or not all(any(row) for row in rows.inequalities + rows.equalities)
+
+
+def pair_inequalities(model: Model) -> Model:
+    """g >= 0 and -g >= 0 leave a relaxation no interior, so state them as g = 0. Repeated rows go."""
+    seen: dict[frozenset, Terms] = {frozenset(g.items()): g for g in model.inequalities}
+    inequalities, equalities = [], list(model.equalities)
+    while seen:
+        g = seen.popitem()[1]
+        opposite = seen.pop(frozenset((monomial, -c) for monomial, c in g.items()), None)
+        (inequalities if opposite is None else equalities).append(g)
+    return replace(model, inequalities=inequalities[::-1], equalities=equalities)
+
+
+def _absolute(terms: Terms) -> Terms:
+    return {monomial: abs(c) for monomial, c in terms.items()}

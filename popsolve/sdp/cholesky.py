@@ -1,0 +1,121 @@
+"""Storage and factorisation of the Schur complement: dense, sparse, or sparse with equalities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from popsolve.arrays import Floats, Ints
+
+Solve = Callable[[Floats], Floats]
+
+
+class Storage:
+    """The lower triangle of a symmetric matrix, as a flat array of `length` values."""
+
+    length: int
+    diagonal: Ints
+
+    def places(self, rows: Ints, columns: Ints) -> Ints:
+        """Where the entries with rows >= columns are stored."""
+        raise NotImplementedError
+
+    def factor(self, values: Floats) -> Solve | None:
+        """None if the matrix is not positive definite. May overwrite the values."""
+        raise NotImplementedError
+
+
+class Dense(Storage):
+    def __init__(self, m: int) -> None:
+        self.m, self.length, self.diagonal = m, m * m, np.arange(m) * (m + 1)
+
+    def places(self, rows: Ints, columns: Ints) -> Ints:
+        return rows * self.m + columns
+
+    def factor(self, values: Floats) -> Solve | None:
+        # The transpose is in Fortran order, so LAPACK works in place on its upper triangle.
+        u, failed = lapack.dpotrf(values.reshape(self.m, self.m).T, lower=0, clean=0, overwrite_a=1)
+        return None if failed else lambda right: lapack.dpotrs(u, right, lower=0)[0]
+
+
+class Banded(Storage):
+    """For chains, where a general sparse solver spends its time on bookkeeping."""
+
+    def __init__(self, m: int, width: int) -> None:
+        self.m, self._width, self.length = m, width, m * (width + 1)
+        self.diagonal = np.arange(m) * (width + 1)
+
+    def places(self, rows: Ints, columns: Ints) -> Ints:
+        return columns * self._width + rows
+
+    def factor(self, values: Floats) -> Solve | None:
+        band, failed = lapack.dpbtrf(values.reshape(self.m, -1).T, lower=1, overwrite_ab=1)
+        return None if failed else lambda right: lapack.dpbtrs(band, right, lower=1)[0]
+
+
+class Compressed(Storage):
+    """Compressed columns on the lower triangle of a fixed pattern."""
+
+    def __init__(self, pattern: sparse.csr_array) -> None:
+        self.m = m = pattern.shape[0]
+        lower = sparse.tril(pattern + sparse.eye_array(m), format="coo")
+        self._keys = np.unique(lower.col.astype(np.intp) * m + lower.row)
+        self.columns, self.rows = np.divmod(self._keys, m)
+        self.length, self.diagonal = len(self._keys), np.flatnonzero(self.rows == self.columns)
+
+    def places(self, rows: Ints, columns: Ints) -> Ints:
+        return np.searchsorted(self._keys, columns * self.m + rows)
+
+
+class Cholmod(Compressed):
+    """One symbolic analysis serves every iteration."""
+
+    def __init__(self, pattern: sparse.csr_array) -> None:
+        from cvxopt import cholmod, matrix, spmatrix
+
+        super().__init__(pattern)
+        self._matrix = spmatrix(1.0, matrix(self.rows), matrix(self.columns), (self.m, self.m))
+        self._factor = cholmod.symbolic(self._matrix)
+
+    def factor(self, values: Floats) -> Solve | None:
+        from cvxopt import cholmod, matrix
+
+        self._matrix.V = matrix(values)
+        try:
+            cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError:
+            return None
+
+        def solve(right: Floats) -> Floats:
+            x = matrix(right)
+            cholmod.solve(self._factor, x)
+            return np.asarray(x).ravel()
+
+        return solve
+
+
+class Saddle(Compressed):
+    """Solves M x + A' p = b with A x = 0."""
+
+    def __init__(self, pattern: sparse.csr_array, equalities: sparse.csr_array) -> None:
+        super().__init__(pattern)
+        self._equalities = equalities
+
+    def factor(self, values: Floats) -> Solve | None:
+        from scipy.sparse.linalg import splu
+
+        diagonal = values[self.diagonal]
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max()))
+        lower = sparse.csc_array((values * scale[self.rows] * scale[self.columns], (self.rows, self.columns)))
+        a = self._equalities @ sparse.diags_array(scale)
+        a = sparse.diags_array(1 / np.sqrt(a.power(2).sum(axis=1))) @ a
+        top = lower + sparse.tril(lower, -1).T + 1e-14 * sparse.eye_array(self.m)
+        try:
+            lu = splu(sparse.block_array([[top, a.T], [a, None]], format="csc"), diag_pivot_thresh=0.01)
+        except RuntimeError:
+            return None
+        padding = np.zeros(a.shape[0])
+        return lambda right: scale * lu.solve(np.concatenate([scale * right, padding]))[: self.m]

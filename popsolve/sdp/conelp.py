@@ -1,0 +1,88 @@
+"""CVXOPT's cone solver, called through PICOS, on the structured KKT solver."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from popsolve.arrays import Floats
+from popsolve.sdp import stated
+from popsolve.sdp.lmi import Lmi
+from popsolve.sdp.newton import Newton
+from popsolve.sdp.schur import Schur
+from popsolve.sdp.solution import Request, SdpSolution
+
+NAME = "cvxopt"
+_ITERATIONS = 60
+
+
+class KktSolver:
+    """CVXOPT's `kktsolver`: for a scaling W, solves G'z = bx and G x - W'W z = bz, and returns x and W z.
+
+    Here G = -A. CVXOPT stores blocks by columns and reads only their lower triangles.
+    """
+
+    def __init__(self, lmi: Lmi, schur: Schur, deadline: float = np.inf) -> None:
+        self._lmi, self._schur, self._deadline = lmi, schur, deadline
+        self.newton: Newton | None = None
+        self._shaky = 0
+        places = lmi.by_size(np.arange(len(lmi.index), dtype=float))
+        self._mirror = np.concatenate([np.minimum(p, p.transpose(0, 2, 1)).ravel() for p in places]).astype(np.intp)
+
+    def symmetric(self, vector: Any) -> Floats:
+        return np.asarray(vector).ravel()[self._mirror]
+
+    def __call__(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
+        # On an ArithmeticError CVXOPT returns its current iterate. Left to itself after
+        # the factor has lost its accuracy, it wanders off and returns a worse one.
+        self._shaky += self._schur.regularised
+        if self.newton is not None and (time.monotonic() > self._deadline or self._shaky > 25):
+            raise ArithmeticError
+        blocks = [np.asarray(rti).T.ravel() for rti in scaling["rti"]]
+        q = np.concatenate([np.sqrt(np.asarray(scaling["di"]).ravel()), *blocks])
+        self.newton = newton = Newton(self._lmi, self._schur, q)
+
+        def solve(x: Any, _: Any, z: Any) -> None:
+            right = -np.asarray(x).ravel()
+            rounds = 3 if self._schur.regularised else 0
+            u, scaled = newton.solve(-newton.scale(self.symmetric(z)), right, 1e-14 * np.abs(right).max(), rounds)
+            np.asarray(x)[:, 0], np.asarray(z)[:, 0] = u, scaled
+
+        return solve
+
+
+def solve(lmi: Lmi, request: Request) -> SdpSolution:
+    problem, _ = stated.state(lmi)
+    kkt = KktSolver(lmi, Schur(lmi), request.deadline)
+    try:
+        with stated.contained(request):
+            answer = problem.solve(
+                solver=NAME,
+                cvxopt_kktsolver=kkt,  # also stops PICOS from solving again with LDL after a failure
+                max_iterations=_ITERATIONS,
+                abs_ipm_opt_tol=request.tolerance * max(min(request.unit, 1.0), 1e-2),
+                rel_ipm_opt_tol=1e-15,  # CVXOPT's relative gap knows nothing of the objective's constant
+                rel_prim_fsb_tol=request.tolerance,
+                rel_dual_fsb_tol=request.tolerance,
+                primals=False,
+                duals=False,
+                apply_solution=False,
+                verbosity=int(bool(request.log)),
+            )
+    except (ArithmeticError, ValueError):
+        return SdpSolution(NAME, "stalled")
+    raw = answer.info["cvxopt_sol"]
+    iterations = int(raw["iterations"])
+    if raw["status"] == "dual infeasible":
+        return SdpSolution(NAME, "unbounded", iterations)
+    z, infeasible = kkt.symmetric(raw["z"]), raw["status"] == "primal infeasible"
+    duals = [z] if kkt.newton is None else [z, kkt.newton.repair(z, lmi.cost * (not infeasible))]
+    if infeasible:
+        return SdpSolution(NAME, "infeasible", iterations, duals=duals)
+    solution = stated.judge(NAME, lmi, request, np.asarray(raw["x"]).ravel().copy(), duals, iterations)
+    late = solution.status != "optimal" and time.monotonic() > request.deadline
+    return replace(solution, status="time_limit") if late else solution

@@ -1,0 +1,66 @@
+"""Choosing the engine, and the cases that need none."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from popsolve.sdp import batched, conelp, stated
+from popsolve.sdp.lmi import Lmi
+from popsolve.sdp.solution import Request, SdpSolution
+
+# CVXOPT and PICOS walk the blocks in Python and keep the constraint matrix in full.
+_CVXOPT_BLOCKS = 100
+_CVXOPT_UNKNOWNS = 500
+
+
+def require(name: str) -> None:
+    """Raise a UsageError unless the engine exists."""
+    if name not in ("auto", batched.NAME, conelp.NAME):
+        stated.require(name)
+
+
+def solve(lmi: Lmi, request: Request, name: str = "auto") -> SdpSolution:
+    """`auto` picks by size, and tries the other engine after a stall."""
+    if name != "auto":
+        return _run(name, lmi, request)
+    blocks = sum(count for count, size in lmi.stacks if size > 1)
+    small = blocks <= _CVXOPT_BLOCKS and lmi.m <= _CVXOPT_UNKNOWNS
+    first = _run(conelp.NAME if small else batched.NAME, lmi, request)
+    accurate = first.status == "optimal" and first.error <= 30 * request.tolerance * _size(first, request)
+    rescuable = small or (first.status == "stalled" and lmi.equalities.remaining is None and blocks <= 2000)
+    if accurate or first.status in ("infeasible", "unbounded") or not rescuable or time.monotonic() > request.deadline:
+        return first
+    second = _run(batched.NAME if small else conelp.NAME, lmi, request)
+    if second.status in ("infeasible", "unbounded"):
+        return first if first.converged else second
+    better, other = sorted((first, second), key=lambda s: (s.status != "optimal", not s.converged, s.error))
+    return replace(better, duals=better.duals + other.duals * (other.converged or request.boxed))
+
+
+def _size(solution: SdpSolution, request: Request) -> float:
+    return max(request.unit, abs(solution.value or 0.0))
+
+
+def _run(name: str, lmi: Lmi, request: Request) -> SdpSolution:
+    if lmi.unbounded:
+        return SdpSolution(name, "unbounded")
+    if lmi.m == 0:
+        return _constant(name, lmi)
+    with np.errstate(all="ignore"):
+        if name == batched.NAME:
+            return batched.solve(lmi, request)
+        return conelp.solve(lmi, request) if name == conelp.NAME else stated.solve(name, lmi, request)
+
+
+def _constant(name: str, lmi: Lmi) -> SdpSolution:
+    """Nothing is left to choose: the blocks are PSD, or an eigenvector shows that one is not."""
+    z = np.zeros_like(lmi.constant)
+    for stack, out in zip(lmi.by_size(lmi.constant), lmi.by_size(z), strict=True):
+        values, vectors = np.linalg.eigh(stack)
+        out[:] = (values[:, :1, None] < -1e-8) * vectors[:, :, :1] * vectors[:, None, :, 0]
+    if z.any():
+        return SdpSolution(name, "infeasible", duals=[z / -float(lmi.constant @ z)])
+    return SdpSolution(name, "optimal", 0, np.zeros(0), [z], lmi.offset, 0.0, 0.0, 0.0)

@@ -1,0 +1,99 @@
+"""The SDP as the engines see it: minimise c @ w + offset with C + A(w) PSD, and no dependent equality."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+from scipy.linalg import qr
+
+from popsolve.arrays import Floats, Mask
+from popsolve.sdp.equalities import Equalities
+from popsolve.sdp.program import Group, Sdp
+
+
+class Lmi:
+    """Cone vectors are flat: first the linear rows, then every block in full, by size."""
+
+    def __init__(self, sdp: Sdp, eliminate_all: bool = False) -> None:
+        self.equalities = equalities = Equalities(sdp.equalities, eliminate_all)
+        self.sdp = sdp = sdp.keep_lines(_independent_lines(sdp, equalities)) if equalities.rank else sdp
+        used = np.concatenate([np.zeros(0, dtype=np.intp), *(group.entries.ravel() for group in sdp.groups)])
+        rows = sdp.entries[used]
+        matrix, cost = rows @ equalities.basis, equalities.project(equalities.basis.T @ sdp.cost)
+        matrix.data[np.abs(matrix.data) < 1e-15] = 0
+        matrix.eliminate_zeros()
+        present = np.bincount(matrix.indices, minlength=len(cost)) > 0
+        present |= equalities.remaining is not None
+        # An unknown that costs something and is in no block can fall for ever.
+        self.unbounded = bool((np.abs(cost[~present]) > 1e-10).any())
+        self._present = np.flatnonzero(present)
+        self.matrix, self.cost = matrix[:, self._present], cost[present]
+        self.matrix.sort_indices()
+        self._transpose = self.matrix.T
+        self.offset = float(sdp.cost @ equalities.origin)
+        starts = np.cumsum([0, *(group.entries.size for group in sdp.groups)])
+        self.groups = [
+            Group(group.pattern, start + np.arange(group.entries.size).reshape(group.entries.shape), group.lines)
+            for group, start in zip(sdp.groups, starts, strict=False)
+        ]
+        self.index = np.concatenate([used[:0], *(g.entries[:, g.pattern].ravel() for g in self.groups)])
+        self.constant = (rows @ equalities.origin)[self.index]
+        self.stacks = [(sum(g.count for g in same), size) for size, same in groupby(self.groups, lambda g: g.size)]
+
+    @property
+    def m(self) -> int:
+        return len(self.cost)
+
+    def apply(self, w: Floats) -> Floats:
+        return np.asarray((self.matrix @ w)[self.index])
+
+    def adjoint(self, z: Floats) -> Floats:
+        return self.equalities.project(self._transpose @ np.bincount(self.index, z, self.matrix.shape[0]))
+
+    def by_size(self, flat: Floats) -> list[Floats]:
+        """Views of a cone vector, one stack of matrices for each size."""
+        return list(_views(flat, self.stacks))
+
+    def by_group(self, flat: Floats) -> list[Floats]:
+        return list(_views(flat, [(group.count, group.size) for group in self.groups]))
+
+    def expand(self, w: Floats) -> Floats:
+        """All of y. NaN marks what no block or equality determines."""
+        full = np.full(self.equalities.basis.shape[1], np.nan)
+        full[self._present] = w
+        return np.asarray(self.equalities.origin + self.equalities.basis @ full)
+
+    def unknown_of(self, column: int) -> int | None:
+        """The place in w of y[column], if it is there by itself."""
+        row = self.equalities.basis[[column]]
+        if row.nnz != 1 or row.data[0] != 1 or self.equalities.origin[column]:
+            return None
+        place = int(np.searchsorted(self._present, row.indices[0]))
+        return place if place < self.m and self._present[place] == row.indices[0] else None
+
+
+def _views(flat: Floats, shapes: list[tuple[int, int]]) -> Iterator[Floats]:
+    start = 0
+    for count, size in shapes:
+        yield flat[start : start + count * size * size].reshape(count, size, size)
+        start += count * size * size
+
+
+def _independent_lines(sdp: Sdp, equalities: Equalities) -> list[Mask]:
+    """Equalities give blocks a fixed kernel, and the SDP no interior. Two random solutions show that kernel."""
+    rng = np.random.default_rng(0)
+    steps = (equalities.project(rng.uniform(-1, 1, equalities.basis.shape[1])) for _ in range(2))
+    samples = [sdp.entries @ (equalities.origin + equalities.basis @ step) for step in steps]
+    masks = []
+    for group in sdp.groups:
+        stacked = np.concatenate([group.matrices(values) for values in samples], axis=1)
+        singular = np.linalg.svd(stacked, compute_uv=False)
+        ranks = np.sum(singular > 1e-10 * np.maximum(singular[:, :1], 1e-2), axis=1)
+        keep = np.repeat((ranks == group.size)[:, None], group.size, axis=1)
+        early_first = np.geomspace(1, 0.1, group.size)
+        for b in np.flatnonzero((ranks > 0) & (ranks < group.size)):
+            keep[b, qr(stacked[b] * early_first, mode="r", pivoting=True, check_finite=False)[1][: ranks[b]]] = True
+        masks.append(keep)
+    return masks

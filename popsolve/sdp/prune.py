@@ -1,0 +1,39 @@
+"""Removing the lines of blocks that are zero in every dual solution (Kojima, Kim, Waki; Waki, Muramatsu)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from popsolve.sdp.program import Sdp
+
+_ROUNDS = 100  # on a chain each round may free one more line; stopping early loses nothing but size
+
+
+def prune(sdp: Sdp) -> tuple[Sdp, bool]:
+    """The smaller SDP with the same dual solutions, and whether it has none at all.
+
+    If an unknown costs nothing and stands only on diagonals, always with one sign, its dual constraint
+    says that a sum of diagonal entries of PSD matrices is 0. So those lines vanish.
+    """
+    positive, negative = (sdp.entries > 0).astype(float), (sdp.entries < 0).astype(float)
+    present = positive + negative
+    pinned = np.zeros(len(sdp.cost), dtype=bool)
+    pinned[0] = pinned[sdp.equalities.indices] = True
+    alive = [np.ones(group.lines.shape, dtype=bool) for group in sdp.groups]
+    hopeless = False
+    for _ in range(_ROUNDS):
+        diagonal, elsewhere = np.zeros((2, sdp.entries.shape[0]))
+        for group, live in zip(sdp.groups, alive, strict=True):
+            i, j = np.triu_indices(group.size, 1)
+            diagonal[group.entries[:, group.pattern.diagonal()][live]] = 1
+            elsewhere[group.entries[:, group.pattern[i, j]][live[:, i] & live[:, j]]] = 1
+        loose = ~pinned & (present.T @ elsewhere == 0)
+        up, down = positive.T @ diagonal > 0, negative.T @ diagonal > 0
+        hopeless |= bool((loose & (((sdp.cost > 0) & ~up) | ((sdp.cost < 0) & ~down))).any())
+        idle = loose & (sdp.cost == 0) & (up != down)
+        if hopeless or not idle.any():
+            break
+        doomed = present @ idle > 0
+        for group, live in zip(sdp.groups, alive, strict=True):
+            live &= ~doomed[group.entries[:, group.pattern.diagonal()]]
+    return sdp.keep_lines(alive), hopeless

@@ -1,0 +1,109 @@
+"""The SDP stated in PICOS, and solved by any solver that PICOS finds."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from popsolve.arrays import Floats
+from popsolve.errors import UsageError
+from popsolve.sdp.lmi import Lmi
+from popsolve.sdp.solution import Request, SdpSolution, grade
+
+# The solvers of PICOS that take semidefinite constraints, and the packages that bring them.
+_PACKAGES = {"cvxopt": "cvxopt", "mosek": "Mosek", "mskfsn": "Mosek", "qics": "qics", "smcp": "smcp"}
+
+
+def require(name: str) -> None:
+    import picos
+
+    known = sorted({"auto", "batched", *_PACKAGES})
+    if name not in _PACKAGES and name not in picos.solvers.all_solvers():
+        raise UsageError(f"--solver takes one of {', '.join(known)}, not {name!r}")
+    if name not in _PACKAGES:
+        raise UsageError(f"{name} cannot solve semidefinite programs: choose one of {', '.join(known)}")
+    if name not in picos.available_solvers():
+        raise UsageError(f"the solver {name} is not installed: run `pip install {_PACKAGES[name]}`")
+
+
+def state(lmi: Lmi) -> tuple[Any, Any]:
+    """The PICOS problem and its variable. The constraints are in the order of the cone vector."""
+    import cvxopt
+    import picos
+
+    problem, w = picos.Problem(), picos.RealVariable("w", lmi.m)
+    problem.minimize = picos.Constant("c", cvxopt.matrix(lmi.cost)).T * w
+    rows, start = lmi.matrix[lmi.index], 0
+    for count, size in lmi.stacks:
+        for shape in [(count, 1)] if size == 1 else [(size, size)] * count:
+            stop = start + shape[0] * shape[1]
+            part = rows[start:stop].tocoo()
+            i, j = (cvxopt.matrix(index.astype(np.int64), tc="i") for index in (part.row, part.col))
+            slope = cvxopt.spmatrix(cvxopt.matrix(part.data), i, j, part.shape)
+            terms = {w: slope, (): cvxopt.matrix(lmi.constant[start:stop])}
+            block = picos.expressions.AffineExpression(f"F{start}(w)", shape, terms)
+            problem.add_constraint(block >= 0 if size == 1 else block >> 0)
+            start = stop
+    return problem, w
+
+
+@contextlib.contextmanager
+def contained(request: Request) -> Iterator[None]:
+    """PICOS rewrites CVXOPT's global options, and solvers print: undo the one and log the other."""
+    import cvxopt.solvers
+
+    saved, text = dict(cvxopt.solvers.options), io.StringIO()
+    try:
+        with warnings.catch_warnings(), contextlib.redirect_stdout(text) if request.log else contextlib.nullcontext():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        cvxopt.solvers.options.clear()
+        cvxopt.solvers.options.update(saved)
+        if request.log:
+            request.log(text.getvalue().rstrip())
+
+
+def judge(name: str, lmi: Lmi, request: Request, w: Floats, duals: list[Floats], iterations: int) -> SdpSolution:
+    """Measure what a solver returned, whatever it called it."""
+    z = duals[0]
+    if not (np.isfinite(w).all() and np.isfinite(z).all()):
+        return SdpSolution(name, "stalled", iterations)
+    slack = lmi.constant + lmi.apply(w)
+    primal_residual = max(0.0, *(-float(np.linalg.eigvalsh(stack).min()) for stack in lmi.by_size(slack)))
+    residual = lmi.adjoint(z) - lmi.cost
+    dual_residual = float(np.abs(residual).max())
+    primal, dual = float(lmi.cost @ w) + lmi.offset, lmi.offset - float(lmi.constant @ z)
+    error = max(abs(primal - dual), abs(float(residual @ w)))
+    status = grade(error, max(primal_residual, dual_residual), dual, request)
+    return SdpSolution(name, status, iterations, w, duals, (primal + dual) / 2, error, primal_residual, dual_residual)
+
+
+def solve(name: str, lmi: Lmi, request: Request) -> SdpSolution:
+    problem, w = state(lmi)
+    tolerances = dict.fromkeys(("rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"), request.tolerance)
+    try:
+        with contained(request):
+            answer = problem.solve(solver=name, primals=None, verbosity=int(bool(request.log)), **tolerances)
+    except (ArithmeticError, ValueError):
+        return SdpSolution(name, "stalled")
+    found = [constraint.dual for constraint in problem.constraints.values()]
+    duals = [] if any(z is None for z in found) else [np.concatenate([_flat(z) for z in found])]
+    details = (answer.info or {}).get(f"{name}_info") or {}
+    iterations = int(details.get("num_iter", 0)) if isinstance(details, dict) else 0
+    if answer.problemStatus in ("infeasible", "unbounded"):
+        return SdpSolution(name, answer.problemStatus, iterations, duals=duals)
+    if w.value is None or not duals:
+        return SdpSolution(name, "stalled", iterations)
+    return judge(name, lmi, request, _flat(w.value), duals, iterations)
+
+
+def _flat(value: Any) -> Floats:
+    import cvxopt
+
+    return np.array(cvxopt.matrix(value), dtype=float).ravel()
