@@ -7,15 +7,18 @@ _HOMES = {
     "Error": "errors",
     "Problem": "problem",
     "Result": "result",
+    "read": "formats",
     "solve": "api",
+    "write": "formats",
 }
 
-__all__ = ["Error", "Problem", "Result", "solve"]
+__all__ = ["Error", "Problem", "Result", "read", "solve", "write"]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from popsolve.api import solve
     from popsolve.errors import Error
+    from popsolve.formats import read, write
     from popsolve.problem import Problem
     from popsolve.result import Result
 

@@ -8,12 +8,26 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from popsolve.errors import UnsupportedError
 from popsolve.polynomial import Polynomial
 from popsolve.result import Size
 
 Sense = Literal["min", "max"]
 Relation = Literal[">=", "<=", "=="]
 Domain = Literal["real", "integer", "spin"]
+
+INFINITE_BOUND = 1e20  # what modelling tools write for "no bound"
+
+
+def lower_bound(value: float) -> float:
+    """A lower bound as it is stored."""
+    if value == math.inf:
+        raise UnsupportedError("a variable cannot be infinite: check the sign of this bound")
+    return -math.inf if value <= -INFINITE_BOUND else value + 0.0
+
+
+def upper_bound(value: float) -> float:
+    return 0.0 - lower_bound(-value)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,1 +1,76 @@
-"""Text to problems and back."""
+"""Text to Problem and back. A format's reader, and Lark with it, loads on first use."""
+
+from __future__ import annotations
+
+import gc
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from popsolve.errors import UsageError
+from popsolve.files import write_atomically
+
+if TYPE_CHECKING:
+    from popsolve.problem import Problem
+
+_READERS = {"gms": "gams", "pop": "pop", "phc": "phc", "mc": "maxcut"}
+_WRITERS = {"gms": "gams_writer", "pop": "pop_writer"}
+FORMATS = tuple(_READERS)
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    """The format that the file's extension names, in any letter case."""
+    extension = os.path.splitext(_as_text(path))[1][1:].lower()
+    if extension not in FORMATS:
+        known = ", ".join(f".{name}" for name in FORMATS)
+        raise UsageError(f"the name ends in none of {known}; rename the file, or give its format", _as_text(path))
+    return extension
+
+
+def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
+    """The problem in a file. `format` is gms, pop, phc or mc; by default the extension tells."""
+    from popsolve.formats.source import read_bytes
+
+    file = _as_text(path)
+    if format is None and os.path.exists(file) and not os.path.isdir(file):
+        format_of(file)  # no point in reading a file of no known format
+    data = read_bytes(file)
+    return parse(data, format or format_of(file), os.path.splitext(os.path.basename(file))[0], file)
+
+
+def parse(data: bytes | str, format: str, name: str = "problem", file: str | None = None) -> Problem:
+    """The problem in a text. `file` is for messages only."""
+    from popsolve.formats.source import decode
+
+    reader = import_module(f"{__name__}.{_module(_READERS, format, 'reads')}")
+    collecting = gc.isenabled()
+    gc.disable()  # reading makes millions of objects and no garbage cycles to speak of
+    try:
+        return reader.read(decode(data, file), name)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def to_text(problem: Problem, format: str) -> str:
+    """The problem as gms or pop, with every coefficient exact to the last bit."""
+    return import_module(f"{__name__}.{_module(_WRITERS, format, 'writes')}").to_text(problem)
+
+
+def write(problem: Problem, path: str | os.PathLike[str], format: str | None = None) -> None:
+    """Write a .gms or .pop file. A failure leaves an existing file as it was."""
+    write_atomically(_as_text(path), to_text(problem, format or format_of(path)))
+
+
+def _module(modules: dict[str, str], format: str, verb: str) -> str:
+    key = str(format).lower().removeprefix(".")
+    if key not in modules:
+        raise UsageError(f"popsolve {verb} the formats {', '.join(modules)}, not {format!r}")
+    return modules[key]
+
+
+def _as_text(path: str | os.PathLike[str]) -> str:
+    try:
+        return os.fsdecode(path)
+    except TypeError:
+        raise UsageError(f"expected the path of a file, not {type(path).__name__}") from None

@@ -1,0 +1,192 @@
+"""The meaning of the rules of grammars/arithmetic.lark. Each format says what its names are."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+from lark import Token
+
+from popsolve import expansion
+from popsolve.errors import Error, ParseError, UnsupportedError
+from popsolve.expansion import Number, Sum, add_into, constant
+from popsolve.formats import diagnosis, functions
+from popsolve.formats.reader import Reader
+from popsolve.formats.source import Source
+from popsolve.polynomial import Monomial
+
+# Both take apart what the TERMS terminal has matched, once its blanks are gone.
+_TERM = re.compile(r"(?=.)([-+]*)([\d.]+(?:[eE][-+]?\d+)?)?\*?([^-+]*)")
+_FACTOR = re.compile(r"(?:(sqr|power)\()?(\w+)[,^]?(\d*)", re.IGNORECASE)
+_POWERS = ("power", "pow", "rpower", "vcpower", "cvpower")
+
+
+class Arithmetic(Reader):
+    """Evaluates expressions while they are parsed. A rule owns the sums that it is given, and may change them."""
+
+    def __init__(self, source: Source, view: str) -> None:
+        super().__init__(source, view)
+        self.expander = expansion.Expander(2 * expansion.MAX_PRODUCTS + 20 * len(view))
+        self._numbers: dict[str, Number] = {"": 1}
+        self._factors: dict[str, Monomial] = {"": ()}
+
+    def lookup(self, name: str) -> Sum:
+        """What a name stands for."""
+        raise NotImplementedError
+
+    def first_terms(self, terms: Token) -> Sum:
+        return self.add_terms({}, "", terms)
+
+    def signed_terms(self, sign: str, terms: Token) -> Sum:
+        return self.add_terms({}, sign, terms)
+
+    def add_terms(self, total: Sum, sign: str, terms: Token) -> Sum:
+        numbers, known, get = self._numbers, self._factors, total.get
+        for signs, digits, product in _TERM.findall("".join((sign + terms).split()).replace("**", "^")):
+            c = numbers.get(digits)
+            if c is None:
+                c = numbers[digits] = self._new_number(digits, terms)
+            monomial = known.get(product)
+            if monomial is None:
+                indices: list[int] = []
+                for factor in product.split("*"):
+                    part = known.get(factor)
+                    if part is None:
+                        part, scale = self._new_factor(factor, terms)
+                        c = c if scale == 1 else self.expander.multiply({(): c}, {(): scale}).get((), 0)
+                    indices += part
+                if len(indices) > 16:
+                    self.point_at(terms)
+                    self.expander.charge(1, len(indices))
+                indices.sort()
+                monomial = tuple(indices)
+            if signs == "-" or (len(signs) > 1 and signs.count("-") % 2):
+                c = -c
+            old = get(monomial)
+            total[monomial] = c if old is None else old + c
+        return total
+
+    def _new_number(self, digits: str, terms: Token) -> Number:
+        try:
+            return expansion.number(digits)
+        except Error:
+            self._point_into(terms, digits)
+            raise
+
+    def _new_factor(self, factor: str, terms: Token) -> tuple[Monomial, Number]:
+        """Powers of variables are remembered; a scalar's value may change."""
+        function, name, digits = _FACTOR.match(factor).groups()  # type: ignore[union-attr]
+        exponent = int(digits) if digits else 2 if function else 1
+        try:
+            monomial = self._factors.get(name)
+            if monomial is None:
+                ((monomial, c),) = self.lookup(name).items()
+                if not monomial:
+                    return (), self._raise({(): c}, {(): exponent}).get((), 0)
+                self._factors[name] = monomial
+        except Error:
+            self._point_into(terms, name)
+            raise
+        self._factors[factor] = monomial = monomial * exponent
+        return monomial, 1
+
+    def _point_into(self, terms: Token, word: str) -> None:
+        match = re.search(rf"(?<![\w.]){re.escape(word)}(?![\w(])", terms)
+        self.at = (terms.start_pos or 0) + (match.start() if match else 0)
+
+    def first_product(self, product: Sum) -> Sum:
+        return product
+
+    def add_product(self, total: Sum, sign: str, product: Sum) -> Sum:
+        if sign.count("-") % 2:
+            return add_into(total, product, -1)
+        return add_into(product, total) if len(product) > 8 * len(total) + 64 else add_into(total, product)
+
+    def negate(self, sign: Token, terms: Sum) -> Sum:
+        self.point_at(sign)
+        return self.expander.multiply({(): -1}, terms) if sign.count("-") % 2 else terms
+
+    def multiply(self, left: Sum, operator: Token, right: Sum) -> Sum:
+        self.point_at(operator)
+        if operator[0] == "/":
+            divisor = constant(right)
+            if divisor is None:
+                raise UnsupportedError("division by a variable is not polynomial; multiply through by the denominator")
+            if not divisor:
+                raise ParseError("division by zero")
+            right = {(): self.expander.reciprocal(divisor)}
+        return self.expander.multiply(left, right)
+
+    def multiply_signed(self, left: Sum, operator: Token, sign: Token, right: Sum) -> Sum:
+        return self.multiply(left, operator, self.negate(sign, right))
+
+    def raise_to(self, base: Sum, operator: Token, exponent: Sum) -> Sum:
+        self.point_at(operator)
+        return self._raise(base, exponent)
+
+    def raise_to_signed(self, base: Sum, operator: Token, sign: Token, exponent: Sum) -> Sum:
+        return self.raise_to(base, operator, self.negate(sign, exponent))
+
+    def _raise(self, base: Sum, exponent: Sum) -> Sum:
+        n, value = constant(exponent), constant(base)
+        if n is None:
+            raise UnsupportedError("a power with a variable in its exponent is not polynomial")
+        whole = n.denominator == 1
+        if whole and n >= 0 and (value is None or n <= expansion.MAX_DEGREE):
+            return self.expander.power(base, int(n))
+        if value is None:
+            kind = "negative" if whole else "fractional"
+            raise UnsupportedError(f"the {kind} power {expansion.to_float(n):g} of a variable is not polynomial")
+        if whole and value and abs(n) <= expansion.MAX_DEGREE:
+            return self.expander.power({(): self.expander.reciprocal(value)}, int(-n))
+        return {(): functions.apply("the power", math.pow, [value, n])}
+
+    def number(self, token: Token) -> Sum:
+        self.point_at(token)
+        return {(): expansion.number(token.rstrip())}
+
+    def name(self, token: Token) -> Sum:
+        self.point_at(token)
+        return self.lookup(token.rstrip())
+
+    def group(self, opening: Token, inside: Sum, closing: Token) -> Sum:
+        self.check_brackets(opening[0], closing)
+        return inside
+
+    def check_brackets(self, opening: str, closing: Token) -> None:
+        if diagnosis.PARTNER[opening] != closing[0]:
+            self.point_at(closing)
+            raise ParseError(f"'{opening}' must be closed by '{diagnosis.PARTNER[opening]}', not by '{closing[0]}'")
+
+    def call(self, head: Token, *rest: Any) -> Sum:
+        *arguments, closing = rest
+        opening = head.rstrip()
+        self.check_brackets(opening[-1], closing)
+        self.point_at(head)
+        written = opening[:-1].rstrip()
+        name = written.lower()
+        if name == "sqr":
+            _check_count(written, arguments, range(1, 2))
+            return self.expander.square(arguments[0])
+        if name in _POWERS:
+            _check_count(written, arguments, range(2, 3))
+            return self._raise(*arguments)
+        if name not in functions.FUNCTIONS:
+            raise self.unknown_function(written)
+        function, counts = functions.FUNCTIONS[name]
+        values = [constant(argument) for argument in arguments]
+        if any(value is None for value in values):
+            raise UnsupportedError(f"{name}() of a variable is not polynomial")
+        _check_count(written, arguments, counts)
+        return {(): functions.apply(name, function, values)}
+
+    def unknown_function(self, name: str) -> Error:
+        hint = diagnosis.did_you_mean(name, ["sqr", "power", *functions.FUNCTIONS]) if len(name) > 2 else ""
+        return UnsupportedError(f"the function {name}() is not supported" + (hint or f"; a product is {name}*(...)"))
+
+
+def _check_count(name: str, arguments: list[Sum], counts: range) -> None:
+    if len(arguments) not in counts:
+        wanted = f"{'at least ' * (len(arguments) < counts[0] < counts[-1])}{counts[0]} argument{'s' * (counts[0] > 1)}"
+        raise ParseError(f"{name}() takes {wanted}, not {len(arguments)}")
