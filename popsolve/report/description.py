@@ -1,0 +1,66 @@
+"""What `popsolve check` prints, from its JSON records."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from popsolve.report.canvas import Canvas
+from popsolve.report.diagnostic import one_line
+from popsolve.report.facts import Grid
+from popsolve.report.words import count, number, size_words, small
+from popsolve.result import ErrorInfo, Size
+
+Record = dict[str, Any]
+
+_MOST = 12
+
+
+def draw_description(canvas: Canvas, record: Record) -> None:
+    if "feasible" in record:
+        _draw_point(canvas, record)
+    cliques = record["cliques"]
+    rows = [
+        ("Problem", record["file"]),
+        ("Sense", "maximise" if record["sense"] == "max" else "minimise"),
+        ("Size", size_words(Size(**record["size"]))),
+        ("Lowest order", str(record["lowest_order"])),
+        ("Cliques", f"{len(cliques):,}, the largest with {count(max(map(len, cliques), default=0), 'variable')}"),
+        *(("", _some(clique)) for clique in cliques[:_MOST]),
+        *([("", f"and {len(cliques) - _MOST:,} more")] if len(cliques) > _MOST else []),
+        ("Unbounded", _some(record["unbounded"]) or "none: every variable has finite bounds"),
+    ]
+    canvas.gap()
+    canvas.pairs(rows)
+
+
+def _draw_point(canvas: Canvas, record: Record) -> None:
+    def size(value: float | None) -> str:
+        return "overflow" if value is None else small(value)
+
+    canvas.line(
+        ("The point is feasible", "bold green") if record["feasible"] else ("The point is infeasible", "bold red")
+    )
+    objective = "overflow" if record["objective"] is None else number(record["objective"], 12)
+    worst = f"absolute {size(record['absolute_violation'])}, scaled {size(record['violation'])}"
+    canvas.pairs([("Objective", objective), ("Violation", worst)])
+    rows = [[v["name"], size(v["absolute"]), size(v["scaled"])] for v in record["violations"]]
+    more = f"and {len(rows) - _MOST:,} more; --json gives them all" if len(rows) > _MOST else ""
+    canvas.grid(Grid("Violations", ["", "absolute", "scaled"], rows[:_MOST], "lrr", more))
+
+
+def draw_descriptions(canvas: Canvas, records: list[Record]) -> None:
+    header = ["file", "sense", "variables", "integers", "constraints", "degree", "order", "cliques", "unbounded"]
+    rows = []
+    for r in records:
+        if not r["error"]:
+            sizes = [r["size"][name] for name in header[2:6]] + [r["lowest_order"], len(r["cliques"])]
+            rows.append([r["file"], r["sense"], *map(str, sizes), str(len(r["unbounded"]))])
+    canvas.grid(Grid("", header, rows, "ll" + "r" * 7))
+    refused = [[r["file"], r["error"]["kind"], one_line(ErrorInfo(**r["error"]))] for r in records if r["error"]]
+    canvas.grid(Grid("Not read", [], refused, "lll"))
+    canvas.gap()
+    canvas.line((count(len(records), "file"), "bold"), f": {len(rows):,} read, {len(refused):,} not read")
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST]) + (f" and {len(names) - _MOST:,} more" if len(names) > _MOST else "")

@@ -1,0 +1,98 @@
+"""The plots of the HTML pages."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from popsolve.problem import Problem
+from popsolve.report.figure import BLUE, GREEN, Plot, plot
+from popsolve.report.landscape import draw_landscape, plane_of
+from popsolve.report.words import count, printable
+from popsolve.result import Result
+
+_MOST_PIXELS = 300
+_MOST_LABELS = 30
+
+
+def batch_plots(results: list[Result]) -> list[Plot]:
+    return [plot("Problems solved against time", partial(_solved, results))] if results else []
+
+
+def result_plots(result: Result, problem: Problem | None) -> list[Plot]:
+    """Those for which the result has data."""
+    plots = []
+    if problem and (plane := plane_of(problem)):
+        plots.append(plot("Feasible set", partial(draw_landscape, plane, result)))
+    if _bounds_by_order(result):
+        plots.append(plot("Bound against order", partial(_bounds, result)))
+    if result.structure and any(result.structure.singular_values):
+        plots.append(plot("Singular values", partial(_singular_values, result.structure.singular_values)))
+    if result.structure and any(result.structure.cliques):
+        plots.append(plot("Clique structure", partial(_cliques, result.structure.cliques)))
+    return plots
+
+
+def _solved(results: list[Result], axes: Axes) -> str:
+    decided = ("optimal", "infeasible", "unbounded")
+    times = sorted(max(r.seconds.total, 1e-3) for r in results if r.status in decided)
+    readable = sum(r.size is not None for r in results)
+    first = min(times, default=0.1) / 1.5
+    last = 1.5 * max(*(r.seconds.total for r in results), 10 * first)
+    axes.step([first, *times, last], [*range(len(times) + 1), len(times)], where="post", color=BLUE)
+    axes.axhline(readable, color="grey", linestyle=":")
+    axes.set(xscale="log", xlim=(first, last), ylim=(0, 1.05 * max(readable, len(times), 1)))
+    axes.set(xlabel="seconds for each problem", ylabel="problems solved")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return f"{len(times):,} of the {count(readable, 'readable problem')} ended as optimal, infeasible or unbounded."
+
+
+def _bounds_by_order(result: Result) -> dict[int, float]:
+    bounds: dict[int, float] = {}
+    for step in result.steps:
+        if step.order and step.bound is not None and np.isfinite(step.bound):
+            bounds[step.order] = step.bound
+    return bounds
+
+
+def _bounds(result: Result, axes: Axes) -> str:
+    orders, bounds = zip(*sorted(_bounds_by_order(result).items()), strict=True)
+    axes.plot(orders, bounds, "o-", color=BLUE, label="upper bound" if result.sense == "max" else "lower bound")
+    if result.objective is not None:
+        axes.axhline(result.objective, color=GREEN, linestyle="--", label="best point")
+        if np.ptp([*bounds, result.objective]) < (least := 1e-3 * max(1.0, abs(result.objective))):
+            axes.set_ylim(result.objective - least, result.objective + least)  # else rounding looks like a gap
+    axes.set(xlabel="relaxation order", ylabel="objective", xticks=orders, xlim=(orders[0] - 0.5, orders[-1] + 0.5))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend()
+    return "The best bound after each order. The gap is closed where it meets the best point."
+
+
+def _singular_values(spectra: list[list[float]], axes: Axes) -> str:
+    for order, values in enumerate(spectra, 1):
+        axes.semilogy(range(1, len(values) + 1), np.maximum(values, 1e-17), ".-", label=f"order {order}")
+    axes.set(xlabel="index", ylabel="singular value")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(ncols=1 + len(spectra) // 9)
+    return "Of the largest clique's moment matrices. The same drop at successive orders counts the minimisers."
+
+
+def _cliques(cliques: list[list[str]], axes: Axes) -> str:
+    names = list(dict.fromkeys(name for clique in cliques for name in clique))
+    side = min(len(names), _MOST_PIXELS)
+    pixel = {name: k * side // len(names) for k, name in enumerate(names)}
+    shared = np.zeros((side, side))
+    for clique in cliques:
+        members = sorted({pixel[name] for name in clique})
+        shared[np.ix_(members, members)] = 1
+    extent = (0.5, len(names) + 0.5, len(names) + 0.5, 0.5)
+    axes.imshow(shared, cmap="Blues", vmin=0, vmax=1.4, extent=extent, interpolation="nearest")
+    if len(names) <= _MOST_LABELS:
+        labels, ticks = [printable(name)[:16] for name in names], range(1, len(names) + 1)
+        axes.set_xticks(ticks, labels, rotation=90, parse_math=False)
+        axes.set_yticks(ticks, labels, parse_math=False)
+    largest = count(max(map(len, cliques)), "variable")
+    return f"Two variables are marked where they share a clique: {count(len(cliques), 'clique')} of at most {largest}."

@@ -1,0 +1,50 @@
+"""Solutions and unbounded curves by variable name, shortened where they would flood a screen."""
+
+from __future__ import annotations
+
+from popsolve.report.facts import Grid
+from popsolve.report.words import count, number
+from popsolve.result import Result
+
+MOST_VARIABLES = 60
+MOST_SOLUTIONS = 24
+_HEAD, _TAIL = 10, 5
+_SIDE_BY_SIDE = 4
+_REST = "--print-level 3, --output FILE and --json give them all."
+
+
+def points(result: Result, complete: bool) -> list[Grid]:
+    grids = []
+    if result.curve:
+        rows = [[name, _polynomial_in_t(coefficients)] for name, coefficients in result.curve.items()]
+        grids.append(_shortened(Grid("Feasible curve, for t >= 0", [], rows, "ll"), complete))
+    solutions = result.solutions if complete else result.solutions[:MOST_SOLUTIONS]
+    for start in range(0, len(solutions), _SIDE_BY_SIDE):
+        group = solutions[start : start + _SIDE_BY_SIDE]
+        rows = [[name, *(number(s.values.get(name)) for s in group)] for name in group[0].values]
+        title, header = "Solution" if result.status == "optimal" else "Best point", []
+        if len(solutions) > 1:
+            title = "Solutions" if result.status == "optimal" else "Feasible points"
+            header = ["", *(f"no. {start + k + 1}" for k in range(len(group)))]
+            rows.append(["(objective)", *(number(s.objective) for s in group)])
+        grids.append(_shortened(Grid(title, header, rows, "l" + "r" * len(group)), complete))
+    if more := len(result.solutions) - len(solutions):
+        grids[-1] = grids[-1]._replace(footnote=f"{count(more, 'more solution')}: {_REST}")
+    return grids
+
+
+def _shortened(grid: Grid, complete: bool) -> Grid:
+    if complete or len(grid.rows) <= MOST_VARIABLES:
+        return grid
+    rows = [*grid.rows[:_HEAD], ["..."] * len(grid.align), *grid.rows[-_TAIL:]]
+    return grid._replace(rows=rows, footnote=f"{count(len(grid.rows) - _HEAD - _TAIL, 'more variable')}: {_REST}")
+
+
+def _polynomial_in_t(coefficients: list[float]) -> str:
+    terms = []
+    for power, c in enumerate(coefficients):
+        t = "" if power == 0 else "t" if power == 1 else f"t^{power}"
+        if c:
+            terms.append(("- " if c < 0 else "+ ") + (t if t and abs(c) == 1 else f"{number(abs(c))} {t}".strip()))
+    text = " ".join(terms) or "+ 0"
+    return "-" * text.startswith("-") + text[2:]
