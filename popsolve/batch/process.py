@@ -1,0 +1,88 @@
+"""A worker process from the outside: start it, talk to it, weigh it, kill it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from popsolve.batch.job import Job
+
+GONE = "gone"
+
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# A new interpreter, not a fork: the parent may have threads, and BLAS reads its thread count only once.
+_START = "import sys; sys.path[:] = sys.argv[2:]; from popsolve.batch.child import serve; serve(sys.argv[1])"
+
+
+class Process:
+    """On Linux it lives no longer than the thread that made it."""
+
+    def __init__(self, module: str, one_thread: bool) -> None:
+        environment = os.environ | dict.fromkeys(_THREAD_VARIABLES if one_thread else (), "1")
+        command = [sys.executable, "-c", _START, module, *sys.path]
+        with _interrupts_held():
+            self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+
+    def send(self, job: Job) -> None:
+        assert self._child.stdin
+        with contextlib.suppress(OSError):  # a dead worker shows as GONE
+            pickle.dump(job, self._child.stdin)
+            self._child.stdin.flush()
+
+    def receive(self, timeout: float) -> tuple[str | None, Any]:
+        try:
+            return self._messages.get(timeout=timeout)
+        except queue.Empty:
+            return None, None
+
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    def memory(self) -> int:
+        """Resident bytes."""
+        import psutil  # type: ignore[import-untyped, unused-ignore]
+
+        try:
+            return int(psutil.Process(self._child.pid).memory_info().rss)
+        except psutil.Error:
+            return 0
+
+    def kill(self) -> int:
+        """End it, and give its exit code. What it had sent can still be received."""
+        self._child.kill()
+        self._listener.join(1.0)
+        with contextlib.suppress(OSError):
+            assert self._child.stdin
+            self._child.stdin.close()
+        return self._child.wait()
+
+    def _listen(self) -> None:
+        assert self._child.stdout
+        with self._child.stdout as channel, contextlib.suppress(Exception):  # a killed worker may end mid-message
+            while True:
+                self._messages.put(pickle.load(channel))
+        self._messages.put((GONE, None))
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """The child inherits the mask, so Ctrl-C cannot catch it before it has chosen to ignore that."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
