@@ -1,0 +1,38 @@
+"""Pick the command, and turn whatever it raises into a message and an exit status."""
+
+from importlib import import_module
+
+from popsolve.cli import streams
+from popsolve.errors import Error
+from popsolve.version import VERSION
+
+
+def dispatch(argv: list[str]) -> int:
+    streams.prepare()
+    flags = argv[: argv.index("--")] if "--" in argv else argv
+    command = argv[0] if argv[:1] in (["check"], ["generate"]) else None
+    try:
+        if "--version" in flags:
+            streams.out(f"popsolve {VERSION}\n")
+            return 0
+        return import_module(f"popsolve.cli.{command or 'solve'}").run(argv[1:] if command else argv)
+    except SystemExit:  # --help
+        return 0
+    except Exception as error:
+        return _fail(error, "--json" in flags)
+
+
+def _fail(cause: Exception, as_json: bool) -> int:
+    import contextlib
+
+    from popsolve.batch.job import internal
+    from popsolve.cli.status import exit_status
+    from popsolve.report.diagnostic import diagnostic
+    from popsolve.result import ErrorInfo, Result
+
+    error = cause if isinstance(cause, Error) else internal(cause)
+    streams.err(diagnostic(ErrorInfo.of(error), error.file))
+    if as_json:
+        with contextlib.suppress(Error):
+            streams.out_json(Result.failure("", error.file, error).to_dict() | {"problem": None})
+    return exit_status([error.kind])

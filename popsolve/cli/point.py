@@ -1,0 +1,95 @@
+"""A point from a JSON file, and its test on a problem."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from popsolve.batch.textfile import read_text
+from popsolve.errors import ParseError, UsageError
+from popsolve.feasibility import Violation, as_solution, constraint_violations, domain_violation
+from popsolve.problem import Problem
+
+_SHAPE = 'a point is a JSON object of names and numbers, such as {"x1": 0.5, "x2": 3}'
+
+
+@dataclass(frozen=True)
+class PointTest:
+    """`violations` has the nonzero ones, worst first."""
+
+    objective: float
+    feasible: bool
+    violations: list[Violation]
+
+
+def read_point(path: str) -> dict[str, float]:
+    """The file may also hold a result of `popsolve --json`, or one of its solutions."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for name, value in pairs:
+            if seen.setdefault(name, value) is not value and seen[name] != value:
+                raise ParseError(f"{name} has two values; keep one", path)
+        return seen
+
+    text = read_text(path).rstrip("\x1a")
+    try:
+        content = json.loads(text, object_pairs_hook=unique, parse_int=float)
+    except json.JSONDecodeError as error:
+        source = text.split("\n")[error.lineno - 1]
+        raise ParseError(f"not valid JSON ({error.msg}): {_SHAPE}", path, error.lineno, error.colno, source) from None
+    except RecursionError:
+        raise ParseError(_SHAPE, path) from None
+    if isinstance(content, dict) and isinstance(content.get("solutions"), list):
+        if not content["solutions"]:
+            raise UsageError("this result has no feasible point", path)
+        content = content["solutions"][0]
+    if isinstance(content, dict) and isinstance(content.get("values"), dict):
+        content = content["values"]
+    if not isinstance(content, dict):
+        raise ParseError(_SHAPE, path)
+    for name, value in content.items():
+        if not isinstance(value, float) or not math.isfinite(value):
+            raise ParseError(f"the value of {name} must be a finite number, not {json.dumps(value)[:40]}", path)
+    return content
+
+
+def evaluate(problem: Problem, values: dict[str, float], ignore_case: bool) -> PointTest:
+    point = _in_order(problem, values, ignore_case)
+    violations = list(constraint_violations(problem, point))
+    for variable, value in zip(problem.variables, point, strict=True):
+        if distance := domain_violation(variable, value):
+            what = "integrality" if variable.lower <= value <= variable.upper else "bounds"
+            violations.append(Violation(f"{what} of {variable.name}", distance, distance))
+    worst_first = sorted((v for v in violations if v.absolute), key=lambda v: -v.scaled)
+    return PointTest(problem.objective.evaluate(point)[0], as_solution(problem, point) is not None, worst_first)
+
+
+def _in_order(problem: Problem, values: dict[str, float], ignore_case: bool) -> list[float]:
+    spelling = str.lower if ignore_case else str
+    names = [variable.name for variable in problem.variables]
+    index = {spelling(name): k for k, name in enumerate(names)}
+    given: dict[int, float] = {}
+    for name, value in values.items():
+        if (k := index.get(spelling(name.strip()))) is None:
+            raise UsageError(f"the point gives {name}, which is no variable of this problem{_hint(name, names)}")
+        if given.setdefault(k, value) != value:
+            raise UsageError(f"the point gives two values for {names[k]}; keep one")
+    point = [given.get(k, 0.0) for k in range(len(names))]
+    z, row = problem.objective_variable, problem.objective_row
+    if z is not None and row is not None and z not in given:
+        body = problem.constraints[row].body
+        point[z] = given[z] = -body.evaluate(point)[0] / body.terms[(z,)]
+    if missing := [name for k, name in enumerate(names) if k not in given]:
+        more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
+        raise UsageError(f"the point gives no value for {', '.join(missing[:5])}{more}")
+    return point
+
+
+def _hint(name: str, names: list[str]) -> str:
+    import difflib
+
+    close = [other for other in names if other.lower() == name.lower()] or difflib.get_close_matches(name, names, 1)
+    return f"; did you mean {close[0]}?" if close else ""
