@@ -60,9 +60,9 @@ class Expressions:
 
     def finish(self) -> None:
         table = np.array(self._power_list).reshape(-1, 5).T
-        self._powers, self._bases, self._exponents = table[:3].astype(np.intp)
+        self.powers, self.bases, self.exponents = table[:3].astype(np.intp)
         self._shifts = table[3:].copy()
-        self._products = [tuple(np.array(level).T.copy()) for _, level in sorted(self._product_lists.items())]
+        self.products = [tuple(np.array(level).T.copy()) for _, level in sorted(self._product_lists.items())]
         self._univariates = []
         for group in self._univariate_lists.values():
             nodes, variables, coefficients = map(np.array, zip(*group, strict=True))
@@ -70,29 +70,29 @@ class Expressions:
 
     def forward(self, bounds: Floats) -> None:
         """Narrows every node to the range of its operands."""
-        if len(self._powers):
-            image = outward.power(self._shifted(bounds), self._exponents)
-            bounds[:, self._powers] = np.minimum(bounds.take(self._powers, 1), image)
+        if len(self.powers):
+            image = outward.power(self._shifted(bounds), self.exponents)
+            bounds[:, self.powers] = np.minimum(bounds.take(self.powers, 1), image)
         for nodes, variables, polynomials in self._univariates:
             bounds[:, nodes] = np.minimum(bounds.take(nodes, 1), polynomials.image(bounds.take(variables, 1)))
-        for nodes, left, right in self._products:
+        for nodes, left, right in self.products:
             image = outward.product(bounds.take(left, 1), bounds.take(right, 1))
             bounds[:, nodes] = np.minimum(bounds.take(nodes, 1), image)
 
     def backward(self, bounds: Floats) -> None:
         """Narrows the operands of every node to what its range allows."""
-        for nodes, left, right in reversed(self._products):
+        for nodes, left, right in reversed(self.products):
             operands, others = np.concatenate([left, right]), np.concatenate([right, left])
             results = bounds.take(np.concatenate([nodes, nodes]), 1)
             _narrow(bounds, operands, outward.factor(bounds.take(operands, 1), bounds.take(others, 1), results))
-        if len(self._powers):
-            roots = outward.root(self._shifted(bounds), self._exponents, bounds.take(self._powers, 1))
-            _narrow(bounds, self._bases, outward.up(roots + self._shifts[::-1]))
+        if len(self.powers):
+            roots = outward.root(self._shifted(bounds), self.exponents, bounds.take(self.powers, 1))
+            _narrow(bounds, self.bases, outward.up(roots + self._shifts[::-1]))
         for nodes, variables, polynomials in self._univariates:
             _narrow(bounds, variables, polynomials.preimage(bounds.take(variables, 1), bounds.take(nodes, 1)))
 
     def _shifted(self, bounds: Floats) -> Floats:
-        return outward.up(bounds.take(self._bases, 1) + self._shifts)
+        return outward.up(bounds.take(self.bases, 1) + self._shifts)
 
     def _new(self, key: Any) -> int:
         self._nodes[key] = self.size

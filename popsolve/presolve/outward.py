@@ -24,9 +24,9 @@ def up(values: Floats, error: float | Floats = 4 * EPSILON) -> Floats:
 
 
 def product(a: Floats, b: Floats) -> Floats:
-    corners = a[:, None] * b
+    corners = np.concatenate([a * b, -a * b[::-1]])
     corners[np.isnan(corners)] = 0.0
-    return up(np.array([np.maximum(corners[0, 0], corners[1, 1]), np.maximum(corners[0, 1], corners[1, 0])]))
+    return up(np.array([corners.max(axis=0), -corners.min(axis=0)]))
 
 
 def factor(a: Floats, b: Floats, z: Floats) -> Floats:

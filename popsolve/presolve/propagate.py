@@ -9,6 +9,7 @@ import numpy as np
 from popsolve import exact
 from popsolve.exact import Terms
 from popsolve.model import Floats, Mask, Model
+from popsolve.presolve.dominance import WIDE, minorants
 from popsolve.presolve.expressions import Combination, Expressions
 from popsolve.presolve.outward import EPSILON, HUGE, TINY, up
 from popsolve.presolve.univariate import SLACK
@@ -32,6 +33,7 @@ class Propagator:
         self.model = model
         self._expressions = Expressions(model.n)
         self._rows: list[tuple[float, float, list[int], list[float]]] = []
+        self._unbounded = not np.abs([model.lower, model.upper]).max(initial=0.0) < WIDE
         self._add(model.objective, (-1,))
         self._objective_rows = len(self._rows)
         for terms in model.inequalities:
@@ -67,18 +69,15 @@ class Propagator:
             for _ in range(ROUNDS):
                 before = bounds[:, :n].copy()
                 self._expressions.forward(bounds)
-                if not self._sweep(bounds, cutoff) or _empty(bounds):
+                if not self._sweep(bounds, cutoff) or empty(bounds):
                     return None
                 self._expressions.backward(bounds)
                 self._round(bounds)
-                if _empty(bounds):
+                if empty(bounds):
                     return None
-                if not _gains(before, bounds[:, :n], 1e-2).any():
+                if not gains(before, bounds[:, :n], 1e-2).any():
                     break
-            found = bounds[:, :n]
-            kept = (_gains(given, found, 1e-6) | (self.model.integer & (found < given))) & (abs(found) < LARGEST_BOUND)
-            found = np.where(kept, found, given)
-        return None if _empty(found) else (0.0 - found[1], found[0] + 0.0)
+            return narrowed(given, bounds[:, :n], self.model.integer)
 
     def objective_bound(self, lower: Floats, upper: Floats) -> float:
         """A lower bound on the objective over the part of the box that lies within the model's."""
@@ -92,9 +91,14 @@ class Propagator:
 
     def _add(self, terms: Terms, signs: tuple[int, ...]) -> None:
         """Term by term a row narrows the monomials that it shares with others; grouped it has a tighter range."""
-        for combination in (self._expressions.termwise(terms), self._expressions.grouped(terms)):
-            if combination is not None:
-                self._add_rows(combination, signs)
+        self._add_rows(self._expressions.termwise(terms), signs)
+        if (grouped := self._expressions.grouped(terms)) is not None:
+            self._add_rows(grouped, signs)
+        for sign in signs if self._unbounded and exact.degree(terms) > 1 else ():
+            for minorant in minorants(terms, -sign, self.model.lower, self.model.upper):
+                combination = self._expressions.grouped(minorant) or self._expressions.termwise(minorant)
+                # The constant of a minorant may be a small difference of large numbers.
+                self._add_rows(combination._replace(cancelled=combination.cancelled + abs(terms.get((), 0))), (-1,))
 
     def _add_rows(self, combination: Combination, signs: tuple[int, ...]) -> None:
         constant, nodes = exact.to_float(combination.constant), [node for node, _ in combination.nodes]
@@ -142,11 +146,19 @@ class Propagator:
         return True
 
 
-def _empty(bounds: Floats) -> bool:
+def narrowed(given: Floats, found: Floats, integer: Mask) -> Box | None:
+    """The given bounds, each replaced by the one found where that is worth it; None if nothing is left."""
+    found = np.where(integer, np.floor(found + WHOLE), found)
+    kept = (gains(given, found, 1e-6) | (integer & (found < given))) & (np.abs(found) < LARGEST_BOUND)
+    chosen = np.where(kept, found, given)
+    return None if empty(np.minimum(given, found)) else (0.0 - chosen[1], chosen[0] + 0.0)
+
+
+def empty(bounds: Floats) -> bool:
     return bool((bounds[0] < -bounds[1]).any())
 
 
-def _gains(before: Floats, after: Floats, share: float) -> Mask:
+def gains(before: Floats, after: Floats, share: float) -> Mask:
     """Which bounds moved by more than a share of the width, or of their own size where the other side is open."""
     width, size = before[0] + before[1], np.abs(after)
     return before - after > np.maximum(share * np.where(width < np.inf, width, np.maximum(size, 1.0)), 1e-9 * size)

@@ -20,7 +20,7 @@ class Univariates:
         bend = np.roll(np.abs(coefficients) * k * (k - 1), -2, axis=0)
         self._stack = np.stack([coefficients, np.abs(coefficients), bend], axis=1)[..., None]
         self._turning = _root_bounds((coefficients * k)[1:])
-        self._grid = np.linspace(0, 1, 17 if coefficients.shape[1] < 500 else 5)
+        self._grid = np.linspace(0, 1, 1 + min(64, max(4, 1000 // coefficients.shape[1])))
 
     def image(self, x: Floats) -> Floats:
         low, high = -x[1], x[0]

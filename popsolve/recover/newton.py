@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from popsolve.model import Floats
+from popsolve.model import Floats, Mask
 from popsolve.recover.functions import accumulate, largest
 from popsolve.recover.saddle import Solve
 from popsolve.recover.subproblem import Subproblem
@@ -34,6 +34,7 @@ def minimize_in_box(problem: Subproblem, z: Floats, deadline: float) -> Floats:
             if shift > 100:
                 return z
         step = np.where(binding, -gradient / diagonal, solve(-gradient))
+        step = _bend(problem, z, step, binding, gradient, hessian, shift * diagonal)
         noise = problem.noise(z)[0]
         moved, value = _search(problem, z, f, gradient, step, noise)
         if f - value <= noise + 1e-15 and shift > 1e-6:
@@ -47,11 +48,37 @@ def minimize_in_box(problem: Subproblem, z: Floats, deadline: float) -> Floats:
     return z
 
 
+def _bend(
+    problem: Subproblem, z: Floats, step: Floats, held: Mask, gradient: Floats, hessian: Floats, shift: Floats
+) -> Floats:
+    """Stops the variables that cross a bound, and solves again for the rest, as long as the model of f improves."""
+    rows, columns = problem.hessian_pattern[1:]
+
+    def curved(step: Floats) -> Floats:
+        return accumulate(rows, hessian * step[columns], problem.n) + shift * step
+
+    best, least = step, np.inf
+    for _ in range(4):
+        inside = problem.clip(z + step)
+        crossed = (inside != z + step) & ~held
+        if not crossed.any() and least == np.inf:
+            break
+        clipped, held = inside - z, held | crossed
+        if (value := float(clipped @ (gradient + curved(clipped) / 2))) < min(least, 0.0):
+            best = clipped
+        least = min(least, value)
+        if not crossed.any() or not (solve := problem.newton_system.factor(hessian, NOTHING, shift, NOTHING, ~held)):
+            break
+        step = np.where(held, clipped, 0.0)
+        step += solve(-gradient - curved(step))
+    return best
+
+
 def _search(
     problem: Subproblem, z: Floats, f: float, gradient: Floats, step: Floats, noise: float
 ) -> tuple[Floats, float]:
     """Armijo's rule along the projected step, which is stretched where the function falls faster than a quadratic."""
-    for halvings in range(40):
+    for halvings in range(60):
         trial = problem.clip(z + step)
         value, slope = problem.values(trial)[0], min(float(gradient @ (trial - z)), 0.0)
         if -np.inf < value <= f + 1e-4 * slope + noise:
