@@ -7,18 +7,44 @@ _HOMES = {
     "Error": "errors",
     "Problem": "problem",
     "Result": "result",
+    "from_supports": "builders",
+    "least_squares": "builders",
+    "linear": "builders",
+    "max_cut": "builders",
+    "norm": "builders",
+    "parse": "formats",
+    "psd": "builders",
+    "quadratic": "builders",
     "read": "formats",
     "solve": "api",
+    "variables": "builders",
     "write": "formats",
 }
 
-__all__ = ["Error", "Problem", "Result", "read", "solve", "write"]
+__all__ = [
+    "Error",
+    "Problem",
+    "Result",
+    "from_supports",
+    "least_squares",
+    "linear",
+    "max_cut",
+    "norm",
+    "parse",
+    "psd",
+    "quadratic",
+    "read",
+    "solve",
+    "variables",
+    "write",
+]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from popsolve.api import solve
+    from popsolve.builders import from_supports, least_squares, linear, max_cut, norm, psd, quadratic, variables
     from popsolve.errors import Error
-    from popsolve.formats import read, write
+    from popsolve.formats import parse, read, write
     from popsolve.problem import Problem
     from popsolve.result import Result
 

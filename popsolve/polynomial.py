@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 # Sorted variable indices, repeated for powers: x0^2 x3 is (0, 0, 3), and 1 is ().
 Monomial = tuple[int, ...]
@@ -31,3 +32,21 @@ class Polynomial:
             return math.fsum(values), max(map(abs, values), default=0.0)
         except (OverflowError, ValueError):
             return math.nan, math.inf
+
+    def words(self, names: Sequence[str] | Mapping[int, str], power: Callable[[str, int], str]) -> Iterator[str]:
+        """The terms as text, each after the first with its sign: `-2*x*y`, `+ 1`. `power` spells x to the k."""
+        if not self.terms:
+            yield "0"
+        plus, minus = "", "-"
+        for monomial, c in self.terms.items():
+            runs = [(names[index], len(list(run))) for index, run in groupby(monomial)]
+            factors = [name if k == 1 else power(name, k) for name, k in runs]
+            if abs(c) != 1 or not factors:
+                factors.insert(0, shortest(abs(c)))
+            yield (minus if c < 0 else plus) + "*".join(factors)
+            plus, minus = "+ ", "- "
+
+
+def shortest(value: float) -> str:
+    """The shortest text that reads back as the same float."""
+    return repr(float(value) + 0.0).removesuffix(".0")

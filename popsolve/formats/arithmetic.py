@@ -50,17 +50,20 @@ class Arithmetic(Reader):
             monomial = known.get(product)
             if monomial is None:
                 indices: list[int] = []
+                other: Sum | None = None  # the product of the factors that are no variables
                 for factor in product.split("*"):
                     part = known.get(factor)
                     if part is None:
-                        part, scale = self._new_factor(factor, terms)
-                        c = c if scale == 1 else self.expander.multiply({(): c}, {(): scale}).get((), 0)
+                        part, other = self._new_factor(factor, terms, other)
                     indices += part
                 if len(indices) > 16:
                     self.point_at(terms)
                     self.expander.charge(1, len(indices))
                 indices.sort()
                 monomial = tuple(indices)
+                if other is not None:
+                    add_into(total, self.expander.multiply({monomial: c}, other), (-1) ** signs.count("-"))
+                    continue
             if signs == "-" or (len(signs) > 1 and signs.count("-") % 2):
                 c = -c
             old = get(monomial)
@@ -74,22 +77,25 @@ class Arithmetic(Reader):
             self._point_into(terms, digits)
             raise
 
-    def _new_factor(self, factor: str, terms: Token) -> tuple[Monomial, Number]:
-        """Powers of variables are remembered; a scalar's value may change."""
+    def _new_factor(self, factor: str, terms: Token, other: Sum | None) -> tuple[Monomial, Sum | None]:
+        """A power of a variable, which is remembered; anything else goes into `other`, since a scalar may change."""
         function, name, digits = _FACTOR.match(factor).groups()  # type: ignore[union-attr]
         exponent = int(digits) if digits else 2 if function else 1
         try:
             monomial = self._factors.get(name)
             if monomial is None:
-                ((monomial, c),) = self.lookup(name).items()
-                if not monomial:
-                    return (), self._raise({(): c}, {(): exponent}).get((), 0)
+                value = self.lookup(name)
+                monomial = next(iter(value), ())
+                if len(monomial) != 1 or value != {monomial: 1}:
+                    self._point_into(terms, name)
+                    value = self._raise(value, {(): exponent})
+                    return (), value if other is None else self.expander.multiply(other, value)
                 self._factors[name] = monomial
         except Error:
             self._point_into(terms, name)
             raise
         self._factors[factor] = monomial = monomial * exponent
-        return monomial, 1
+        return monomial, other
 
     def _point_into(self, terms: Token, word: str) -> None:
         match = re.search(rf"(?<![\w.]){re.escape(word)}(?![\w(])", terms)

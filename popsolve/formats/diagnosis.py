@@ -14,12 +14,12 @@ PARTNER = {"(": ")", "[": "]", "{": "}"}
 _BRACKET = re.compile(r"[()\[\]{}]")
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str], likeness: float = 0.5) -> str:
     """The end of a message; empty unless one of the known words is close."""
     from difflib import get_close_matches
 
     spelling = {name.lower(): name for name in islice(known, 20_000)}
-    close = get_close_matches(word.lower()[:80], spelling, n=1, cutoff=0.5 if len(word) < 3 else 0.6)
+    close = get_close_matches(word.lower()[:80], spelling, n=1, cutoff=max(likeness, 0.6 * (len(word) > 2)))
     return f"; did you mean '{spelling[close[0]]}'?" if close else ""
 
 

@@ -213,7 +213,7 @@ class _Statements(Reader):
         for key, equation in self.equations.items():
             if equation.body is None and key in chosen:
                 message = f"the equation '{equation.name}' is declared but not defined; add: {equation.name}.. ..."
-                raise self.source.locate(ParseError(message), equation.position, self.view)
+                raise self.locate(ParseError(message), equation.position)
         z = self.objective.index if isinstance(self.objective, VariableSymbol) else None
         return Problem._of(
             [variable.variable(self.relaxed) for variable in self.variables],

@@ -40,7 +40,7 @@ class Expressions(Arithmetic):
         except Error as error:
             if error.kind == "syntax" and (match := _OVER_A_SET.search(body)) and match[1].lower() not in self.symbols:
                 position = (body.start_pos or 0) + match.start()
-                error = self.source.locate(gams_errors.indexed(match[1]), position, self.view)
+                error = self.locate(gams_errors.indexed(match[1]), position)
             error.message = f"in equation {name}: {error.message}"
             raise error from None
         finally:
@@ -54,7 +54,7 @@ class Expressions(Arithmetic):
         try:
             value = expansion.number(simple[2]) if simple[2] else self._value_of(simple[3])
         except Error as error:
-            raise self.source.locate(error, position + simple.end(1), self.view) from None
+            raise self.locate(error, position + simple.end(1)) from None
         return -value if simple[1].count("-") % 2 else value
 
     def row(self, left: Sum, relation: Token, right: Sum) -> Constraint:

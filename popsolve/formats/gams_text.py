@@ -26,7 +26,8 @@ class Cleaned:
 
 def clean(text: str) -> Cleaned:
     scanner = _Scanner()
-    pieces, done = [], 0
+    pieces: list[str] = []
+    done = 0
     for match in _MAY_MATTER.finditer(text):
         pieces += [scanner.code(text[done : match.start()]), scanner.line(match[0], len(pieces) + 1)]
         done = match.end()
@@ -104,7 +105,10 @@ class _Scanner:
         if not self.active:
             return code
         opening, closing = self.marks["inline"]
-        starts = {"eolcom": f"(?P<eol>{re.escape(self.marks['eolcom'][0])}.*)", "inline": f"(?P<on>{re.escape(opening)})"}
+        starts = {
+            "eolcom": f"(?P<eol>{re.escape(self.marks['eolcom'][0])}.*)",
+            "inline": f"(?P<on>{re.escape(opening)})",
+        }
         # An apostrophe inside a word opens no quoted text.
         mark = re.compile("|".join([*(starts[kind] for kind in sorted(self.active)), r"\"[^\"\n]*\"|\B'[^'\n]*'"]))
         pieces, done = [], 0

@@ -36,9 +36,13 @@ class Reader:
             at_end = getattr(getattr(stop, "token", None), "type", None) == "$END"
             position = len(text) if at_end else stop.pos_in_stream or 0
             error, position = self.diagnose(text, len(text) - len(text[position:].lstrip()))
-            raise self.source.locate(error, offset + position, self.view) from None
+            raise self.locate(error, offset + position) from None
         except Error as error:
-            raise error if error.line else self.source.locate(error, offset + self.at, self.view) from None
+            raise error if error.line else self.locate(error, offset + self.at) from None
+
+    def locate(self, error: Error, position: int) -> Error:
+        """The error, placed at an offset into the view."""
+        return self.source.locate(error, position, self.view)
 
     def point_at(self, token: Token) -> None:
         self.at = token.start_pos or 0

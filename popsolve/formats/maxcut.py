@@ -1,0 +1,59 @@
+"""Max-Cut edge lists: `nodes edges`, then `i j weight` for each edge, with the nodes counted from 1."""
+
+from __future__ import annotations
+
+import re
+
+from popsolve import expansion
+from popsolve.cuts import cut_problem
+from popsolve.errors import Error, LimitError, ParseError
+from popsolve.formats.source import Source
+from popsolve.problem import Problem
+
+MAX_NODES = 1_000_000
+_WEIGHT = re.compile(r"([-+]?)((?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)", re.ASCII)
+_FIELD = re.compile(r"\S+")
+
+
+def read(source: Source, name: str) -> Problem:
+    text = re.sub(r"[#%].*", "", source.text)
+    lines = (list(_FIELD.finditer(text, *line.span())) for line in re.finditer(r"\S.*", text))
+    header = next(lines, [])
+    position = header[0].start() if header else 0
+    try:
+        if len(header) != 2 or not all(_is_count(field[0]) for field in header) or not int(header[0][0]):
+            raise ParseError("the first line must give the numbers of nodes and of edges, as in: 5 10")
+        nodes, count = int(header[0][0]), int(header[1][0])
+        if nodes > MAX_NODES:
+            raise LimitError(f"{nodes:,} nodes exceed the node limit of {MAX_NODES:,}")
+        edges: dict[tuple[int, int], expansion.Number] = {}
+        for fields in lines:
+            position = fields[0].start()
+            if len(fields) not in (2, 3):
+                raise ParseError("an edge is two nodes and a weight, separated by blanks, as in: 1 2 0.5")
+            for field in fields[:2]:
+                if not _is_count(field[0]) or not 1 <= int(field[0]) <= nodes:
+                    position = field.start()
+                    raise ParseError(f"{field[0][:40]!r} is no node: they are numbered from 1 to {nodes}")
+            i, j = sorted(int(field[0]) for field in fields[:2])
+            if (i, j) in edges:  # both directions of one edge, or two parallel edges? The file does not say.
+                raise ParseError(f"the edge {i} {j} is listed twice; list it once, with its whole weight")
+            position = fields[-1].start()
+            edges[i, j] = _weight(fields[2][0]) if len(fields) == 3 else 1
+        position = header[1].start()
+        if len(edges) != count:
+            raise ParseError(f"{count} edges are announced, but {len(edges)} are listed")
+        return cut_problem(nodes, ((i - 1, j - 1, w) for (i, j), w in edges.items()), name, source.file)
+    except Error as error:
+        raise source.locate(error, position, text) from None
+
+
+def _is_count(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 19
+
+
+def _weight(text: str) -> expansion.Number:
+    match = _WEIGHT.fullmatch(text)
+    if not match:
+        raise ParseError(f"the weight {text[:40]!r} is no number" + "; write decimals with a point" * ("," in text))
+    return expansion.number(match[2]) * (-1 if match[1] == "-" else 1)
