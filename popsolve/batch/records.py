@@ -20,7 +20,10 @@ def from_record(record: Any) -> Result:
         raise ValueError("this is no result of popsolve: it needs `schema`, `problem` and `status`")
     if _value(int, record["schema"], "schema") > SCHEMA:
         raise ValueError(f"a later popsolve wrote this (schema {record['schema']}): upgrade to read it")
-    return _value(Result, record, "")
+    result = _value(Result, record, "")
+    if result.status in ("optimal", "feasible") and result.objective is None:
+        raise ValueError(f"a result that is {result.status} needs an `objective`")
+    return result
 
 
 def _value(kind: Any, value: Any, name: str) -> Any:

@@ -31,8 +31,8 @@ def parse_lines(text: str, path: str) -> Iterator[Line]:
         try:
             record, end = decoder.raw_decode(text, at)
             result = from_record(record)
-        except (json.JSONDecodeError, RecursionError):
-            if _is_torn(text[at:]):
+        except (json.JSONDecodeError, RecursionError) as error:
+            if isinstance(error, json.JSONDecodeError) and _is_torn(text[at:], error.pos - at, error.msg):
                 return
             cause = "this line is not valid JSON: repair or delete it"
             raise ParseError(cause, path, text.count("\n", 0, at) + 1) from None
@@ -48,9 +48,11 @@ def _next_start(text: str, at: int) -> int:
     return at
 
 
-def _is_torn(rest: str) -> bool:
-    rest, opening = rest.rstrip("\0 \t\r\n"), '{"schema"'
-    return "\n" not in rest and "\r" not in rest and opening.startswith(rest[: len(opening)])
+def _is_torn(rest: str, fault: int, cause: str) -> bool:
+    """Whether the rest is one line that just stops. A whole line with a slip in it must not vanish."""
+    rest = rest.rstrip("\0 \t\r\n")
+    whole = rest.endswith("}") and fault < len(rest) and not cause.startswith("Unterminated")
+    return rest.startswith("{") and "\n" not in rest and not whole
 
 
 def stamp(job: Job) -> dict[str, Any]:

@@ -17,6 +17,8 @@ _STOPS = {
 def verdict(result: Result) -> tuple[str, list[str]]:
     """A headline, and the sentences that back it."""
     headline, sentences = _claim(result)
+    if (radius := result.options.get("radius")) and result.status != "error":
+        sentences.append(f"Only the ball of radius {radius:g} was searched.")
     if result.stop_reason in _STOPS:
         sentences.append(_STOPS[result.stop_reason])
     return headline, sentences
@@ -27,6 +29,9 @@ def _claim(result: Result) -> tuple[str, list[str]]:
     proof = "verified" if result.verified else "numerical"
     objective, bound = number(result.objective), number(result.bound)
     backing = f"The {proof} {side} bound is {bound}, a gap of {small(result.gap)}."
+    is_system = (result.file or "").lower().endswith(".phc")
+    if is_system and result.status == "optimal":
+        return "Optimal: the system has a real root", _completeness(result)
     if result.status == "optimal":
         return f"Optimal: the global {extreme} is {objective}", [backing, *_completeness(result)]
     if result.status == "feasible":
@@ -37,7 +42,8 @@ def _claim(result: Result) -> tuple[str, list[str]]:
         limit = "at most" if result.sense == "max" else "at least"
         return f"Bound only: the {extreme} is {limit} {bound}", [f"The bound is {proof}. No feasible point was found."]
     if result.status == "infeasible":
-        return "Infeasible: no point satisfies the constraints", [f"The proof is {proof}."]
+        claim = "the system has no real root" if is_system else "no point satisfies the constraints"
+        return f"Infeasible: {claim}", [f"The proof is {proof}."]
     if result.status == "unbounded":
         way = "rises" if result.sense == "max" else "falls"
         return f"Unbounded: the objective {way} without limit", ["It does so along a curve of feasible points."]

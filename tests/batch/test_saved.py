@@ -62,11 +62,14 @@ def test_a_torn_last_line_does_no_harm(jobs, kept):
     assert Path("run.jsonl").read_text() == first + second
 
 
-def test_damage_further_up_is_an_error(jobs):
-    Path("run.jsonl").write_text(Path("run.jsonl").read_text().replace('"status"', "status", 1))
+@pytest.mark.parametrize("line", [1, 2])
+def test_a_slip_in_a_whole_line_is_an_error(jobs, line):
+    lines = Path("run.jsonl").read_text().splitlines()
+    lines[line - 1] = lines[line - 1][:-1] + ",}"
+    Path("run.jsonl").write_text("\n".join(lines))
     with pytest.raises(Error, match="not valid JSON") as caught:
         read_baseline("run.jsonl")
-    assert caught.value.line == 1
+    assert caught.value.line == line
 
 
 def test_saving_anew_keeps_the_earlier_run_and_spares_other_files(jobs):
