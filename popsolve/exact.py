@@ -52,6 +52,11 @@ def multiply(left: Terms, right: Terms) -> Terms:
     return _collect((tuple(sorted(a + b)), c * d) for a, c in left.items() for b, d in right.items())
 
 
+def solve_for(terms: Terms, i: int) -> Terms:
+    """The value of x[i] at which the polynomial vanishes; x[i] must stand in its linear term alone."""
+    return scaled({m: c for m, c in terms.items() if m != (i,)}, -1 / terms[(i,)])
+
+
 def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
     return sum((math.prod([point[i] for i in monomial], start=c) for monomial, c in terms.items()), mpq(0))
 

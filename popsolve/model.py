@@ -35,6 +35,16 @@ class Model:
     def degree(self) -> int:
         return max(map(exact.degree, self.polynomials()))
 
+    @property
+    def lowest_order(self) -> int:
+        return max(1, (self.degree + 1) // 2)
+
+    def ties(self) -> list[set[int]]:
+        """The variables of each term of the objective, and of each constraint."""
+        rows = [exact.support(row) for row in self.inequalities + self.equalities]
+        cells = [{i for row in matrix for entry in row for i in exact.support(entry)} for matrix in self.matrices]
+        return [set(m) for m in self.objective if m] + rows + cells
+
     def polynomials(self) -> Iterator[Terms]:
         """The objective first."""
         yield self.objective

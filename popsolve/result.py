@@ -145,6 +145,7 @@ class Result:
     notes: list[str] = field(default_factory=list)  # whole sentences for the user
     curve: dict[str, list[float]] | None = None  # if unbounded: x(t) = c[0] + c[1] t + ..., feasible for t >= 0
     options: dict[str, Any] = field(default_factory=dict)  # those that differ from their defaults
+    bound_within_radius: float | None = None  # with a radius: a bound that is known to hold only inside that ball
     structure: Structure | None = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
 
     @classmethod

@@ -19,7 +19,7 @@ def eliminate_objective(model: Model, z: int, row: int | None, plain: bool) -> t
     """
     values: Images = {}
     if row is not None and not model.integer[z]:
-        value = _solve_for(model.equalities[0], z)
+        value = exact.solve_for(model.equalities[0], z)
         rest = replace(model, equalities=model.equalities[1:])
         if _raises_no_degree(rest, z, value):
             model, values = _with_bounds(rest, z, value), {z: value}
@@ -53,7 +53,7 @@ def _follow_definitions(model: Model, objective: Terms, values: Images) -> tuple
             if others or k in used or (i,) not in rows[k] or sum(i in m for m in rows[k]) > 1:
                 continue
             if k >= len(model.inequalities) or rows[k][(i,)] * objective[(i,)] > 0:
-                found[i] = _solve_for(rows[k], i)
+                found[i] = exact.solve_for(rows[k], i)
                 used.add(k)
         if not found:
             break
@@ -66,10 +66,6 @@ def _follow_definitions(model: Model, objective: Terms, values: Images) -> tuple
         substitute = exact.Substitution(found)
         objective, values = substitute(objective), {i: substitute(v) for i, v in values.items()} | found
     return model, values
-
-
-def _solve_for(terms: Terms, i: int) -> Terms:
-    return exact.scaled({m: c for m, c in terms.items() if m != (i,)}, -1 / terms[(i,)])
 
 
 def _raises_no_degree(model: Model, z: int, value: Terms) -> bool:

@@ -56,7 +56,7 @@ class _Embedding:
         self.gap = float(self.scaling.lam @ self.scaling.lam)
         error = max(abs(primal - dual), max(self.gap, abs(self.rd @ self.w), abs(self.rp @ self.z)) / tau**2)
         residuals = float(np.abs(self.rp).max()) / tau, float(np.abs(self.rd).max()) / tau
-        merit = max(error / max(request.unit, min(abs(primal), abs(dual))), *residuals)
+        merit = max(error / min(request.size(primal), request.size(dual)), *residuals)
         safe = dual - float(np.abs(self.rd).sum()) / tau
         return _Iterate(self.w / tau, self.z / tau, primal, dual, error, *residuals, safe, merit)
 
@@ -146,7 +146,7 @@ def _settled(now: _Iterate, request: Request) -> bool:
     if now.safe > request.cutoff:
         return True
     doubt = max(now.error, now.primal - now.safe)
-    room = min(request.cutoff - now.primal, max(request.unit, abs(now.primal)))
+    room = min(request.cutoff - now.primal, max(1.0, abs(now.primal)))
     return request.rough and now.primal_residual < 1e-4 and doubt < 0.005 * room
 
 

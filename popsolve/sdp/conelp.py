@@ -62,7 +62,9 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
         with stated.contained(request):
             answer = problem.solve(
                 solver=NAME,
-                cvxopt_kktsolver=kkt,  # also stops PICOS from solving again with LDL after a failure
+                cvxopt_kktsolver=lambda scaling: kkt(
+                    scaling
+                ),  # PICOS wants a function; with one it never retries by LDL
                 max_iterations=_ITERATIONS,
                 abs_ipm_opt_tol=request.tolerance * max(min(request.unit, 1.0), 1e-2),
                 rel_ipm_opt_tol=1e-15,  # CVXOPT's relative gap knows nothing of the objective's constant

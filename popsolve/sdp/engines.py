@@ -22,14 +22,20 @@ def require(name: str) -> None:
         stated.require(name)
 
 
+def choose(lmi: Lmi, name: str) -> str:
+    if name != "auto":
+        return name
+    small = _blocks(lmi) <= _CVXOPT_BLOCKS and lmi.m <= _CVXOPT_UNKNOWNS
+    return conelp.NAME if small else batched.NAME
+
+
 def solve(lmi: Lmi, request: Request, name: str = "auto") -> SdpSolution:
     """`auto` picks by size, and tries the other engine after a stall."""
+    first = _run(choose(lmi, name), lmi, request)
     if name != "auto":
-        return _run(name, lmi, request)
-    blocks = sum(count for count, size in lmi.stacks if size > 1)
-    small = blocks <= _CVXOPT_BLOCKS and lmi.m <= _CVXOPT_UNKNOWNS
-    first = _run(conelp.NAME if small else batched.NAME, lmi, request)
-    accurate = first.status == "optimal" and first.error <= 30 * request.tolerance * _size(first, request)
+        return first
+    small, blocks = first.engine == conelp.NAME, _blocks(lmi)
+    accurate = first.status == "optimal" and first.error <= 30 * request.tolerance * request.size(first.value or 0.0)
     rescuable = small or (first.status == "stalled" and lmi.equalities.remaining is None and blocks <= 2000)
     if accurate or first.status in ("infeasible", "unbounded") or not rescuable or time.monotonic() > request.deadline:
         return first
@@ -40,8 +46,8 @@ def solve(lmi: Lmi, request: Request, name: str = "auto") -> SdpSolution:
     return replace(better, duals=better.duals + other.duals * (other.converged or request.boxed))
 
 
-def _size(solution: SdpSolution, request: Request) -> float:
-    return max(request.unit, abs(solution.value or 0.0))
+def _blocks(lmi: Lmi) -> int:
+    return sum(count for count, size in lmi.stacks if size > 1)
 
 
 def _run(name: str, lmi: Lmi, request: Request) -> SdpSolution:

@@ -56,7 +56,7 @@ class Equalities:
     def contradiction(self) -> Floats | None:
         """Multipliers p with A' p close to -e_0, if the equalities seem to have no solution."""
         size = float(self._misfit @ self._misfit)
-        return -self._scale * self._misfit / size if size > 1e-12 else None
+        return -self._scale * self._misfit / size if size > 1e-10 else None
 
     def multipliers(self, residual: Floats) -> Floats:
         """The p for which residual - A' p vanishes on the determined unknowns."""

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 from scipy.linalg import qr
+from scipy.sparse import csr_array
 
 from popsolve.arrays import Floats, Mask
 from popsolve.sdp.equalities import Equalities
@@ -65,13 +66,9 @@ class Lmi:
         full[self._present] = w
         return np.asarray(self.equalities.origin + self.equalities.basis @ full)
 
-    def unknown_of(self, column: int) -> int | None:
-        """The place in w of y[column], if it is there by itself."""
-        row = self.equalities.basis[[column]]
-        if row.nnz != 1 or row.data[0] != 1 or self.equalities.origin[column]:
-            return None
-        place = int(np.searchsorted(self._present, row.indices[0]))
-        return place if place < self.m and self._present[place] == row.indices[0] else None
+    def express(self, form: csr_array) -> tuple[Floats, csr_array]:
+        """Linear forms in y, as constants plus linear forms in w."""
+        return form @ self.equalities.origin, (form @ self.equalities.basis)[:, self._present]
 
 
 def _views(flat: Floats, shapes: list[tuple[int, int]]) -> Iterator[Floats]:

@@ -31,7 +31,7 @@ def prune(sdp: Sdp) -> tuple[Sdp, bool]:
         up, down = positive.T @ diagonal > 0, negative.T @ diagonal > 0
         hopeless |= bool((loose & (((sdp.cost > 0) & ~up) | ((sdp.cost < 0) & ~down))).any())
         idle = loose & (sdp.cost == 0) & (up != down)
-        if hopeless or not idle.any():
+        if not idle.any():
             break
         doomed = present @ idle > 0
         for group, live in zip(sdp.groups, alive, strict=True):

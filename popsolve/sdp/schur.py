@@ -65,7 +65,7 @@ class Schur:
         lmi, m = self._lmi, self._lmi.m
         order = np.arange(m)
         remaining = lmi.equalities.remaining
-        if remaining is not None or storage != "dense" and (m > 500 or storage != "auto"):
+        if remaining is not None or (storage != "dense" and (m > 500 or storage != "auto")):
             blocks = np.concatenate([np.full(g.count, g.entries.shape[1]) for g in lmi.groups])
             starts = lmi.matrix.indptr[np.append(0, np.cumsum(blocks))]
             uses = csr_array((np.ones(lmi.matrix.nnz), lmi.matrix.indices.copy(), starts), (len(blocks), m))

@@ -14,12 +14,17 @@ class Request:
     """Objective values are in the SDP's own units."""
 
     tolerance: float = 1e-8
-    unit: float = 1.0  # the error is relative to the larger of this and the value
+    unit: float = 1.0  # the error is relative to the larger of this and the value's distance from `origin`
+    origin: float = 0.0
     deadline: float = math.inf
     boxed: bool = False  # all unknowns lie in [-1, 1] at the points that matter, so any dual iterate gives a bound
     cutoff: float = math.inf  # with `boxed`: stop as soon as the bound exceeds this
     rough: bool = False  # stop as soon as it is clear that the bound will not reach the cutoff
     log: Callable[[str], None] | None = None
+
+    def size(self, value: float) -> float:
+        """What the error is measured against. A large constant in the objective excuses no sloppy solve."""
+        return min(max(self.unit, abs(value - self.origin)), 1.0 + abs(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class SdpSolution:
 
 def grade(error: float, residual: float, value: float, request: Request) -> str:
     """The status of an iterate at which the method ended. It is judged on the scaled data."""
-    worst = max(error / max(1.0, request.unit, abs(value)), residual)
+    worst = max(error / max(1.0, abs(value)), residual)
     if worst <= 10 * request.tolerance:
         return "optimal"
     return "inaccurate" if worst <= max(1e-5, 1e3 * request.tolerance) else "stalled"

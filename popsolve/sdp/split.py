@@ -20,6 +20,7 @@ from popsolve.sdp.program import Group, Sdp
 @dataclass(frozen=True, eq=False)
 class Split:
     sdp: Sdp
+    rows: Mask  # the equalities that are kept
     zero: Mask | None  # if the split loses nothing: the unknowns that are 0
 
 
@@ -38,10 +39,10 @@ def split(sdp: Sdp, needed: Mask, rounds: int | None = None) -> Split:
         active, rows = present @ needed, equalities @ needed > 0
         if rounds == 1:
             smaller = sdp.restrict([_chordal_blocks(group, active) for group in sdp.groups])
-            return Split(replace(smaller, equalities=sdp.equalities[rows]), None)
+            return Split(replace(smaller, equalities=sdp.equalities[rows]), rows, None)
         labels = [_components(group, active) for group in sdp.groups]
         if rows.all() and all((label == label[:, :1]).all() for label in labels):
-            return Split(sdp, np.zeros_like(needed))
+            return Split(sdp, rows, np.zeros_like(needed))
         inside = np.zeros(present.shape[0])
         for group, label in zip(sdp.groups, labels, strict=True):
             inside[group.entries[:, group.pattern][label[:, :, None] == label[:, None, :]]] = 1
@@ -49,7 +50,7 @@ def split(sdp: Sdp, needed: Mask, rounds: int | None = None) -> Split:
         stable = bool((grown == needed).all())
         if stable or turn == rounds:
             smaller = sdp.restrict([_by_label(label) for label in labels])
-            return Split(replace(smaller, equalities=sdp.equalities[rows]), ~needed if stable else None)
+            return Split(replace(smaller, equalities=sdp.equalities[rows]), rows, ~needed if stable else None)
         needed = grown
 
 

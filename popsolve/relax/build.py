@@ -1,0 +1,190 @@
+"""From a model and a choice of hierarchy to a relaxation, in two steps: a cheap design, then the SDP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from popsolve import exact
+from popsolve.arrays import Floats, Mask
+from popsolve.model import Model
+from popsolve.options import Options
+from popsolve.presolve.linear import eliminate_linear
+from popsolve.presolve.scale import Framing, Scaled, scale_polynomials, scale_variables
+from popsolve.presolve.truncate import truncate
+from popsolve.relax import cost, lasserre
+from popsolve.relax.adaptive import adaptive
+from popsolve.relax.assemble import Assembly, assemble
+from popsolve.relax.constraints import complementary_pair, strengthened, textbook
+from popsolve.relax.monomials import SPIN, Rules
+from popsolve.relax.plan import Plan
+from popsolve.sdp.program import Group, Sdp, merge
+from popsolve.sdp.prune import prune
+from popsolve.sdp.split import split
+
+_ELIMINATION_VARIABLES = 150  # exact elimination is cubic in rationals of growing length
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """`kind` is dense, sparse, adaptive, term, or lean: sparse with cliques from the monomials alone."""
+
+    kind: str
+    order: int
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    hierarchy: Hierarchy
+    scaled: Scaled
+    plan: Plan
+    whole: Model  # the scaled model before any term was bounded away
+
+    @cached_property
+    def cost(self) -> cost.Cost:
+        return cost.of_plan(self.plan)
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """`low` and `high` are the range of each unknown's monomial on the box."""
+
+    design: Design
+    assembly: Assembly
+    low: Floats
+    high: Floats
+    hopeless: bool  # the dual has no solution, so there is no bound
+    zero: Mask | None  # the unknowns that a symmetry sets to 0
+
+    @property
+    def sdp(self) -> Sdp:
+        return self.assembly.sdp
+
+
+def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
+    """None if the order is too low even with high terms bounded on the box."""
+    pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
+    found = filter(None, map(complementary_pair, model.equalities if pairs else []))
+    pinned = frozenset(i for pair in found if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)
+    shift = hierarchy.kind not in ("adaptive", "term")
+    framing = replace(framing, shift=shift, pinned=pinned, enabled=not options.no_scaling)
+    scaled = scale_polynomials(scale_variables(_loosened(model, options.equality_tolerance), framing), framing.enabled)
+    first = _design(scaled, hierarchy, framing.point, options, pairs)
+    boxed = np.isfinite(model.lower).all() and np.isfinite(model.upper).all()
+    worthwhile = (hierarchy.order > 1 or not boxed) and hierarchy.kind in ("dense", "sparse")
+    if options.plain or options.no_scaling or not worthwhile or model.n > _ELIMINATION_VARIABLES:
+        return first
+    smaller = eliminate_linear(scaled)
+    second = _design(smaller, hierarchy, framing.point, options, pairs) if smaller is not scaled else None
+    if first is None or second is None:
+        return first
+    return second if second.cost.seconds <= max(1.5 * first.cost.seconds, 0.2) else first
+
+
+def _design(scaled: Scaled, hierarchy: Hierarchy, point: Floats, options: Options, pairs: bool) -> Design | None:
+    order, whole = hierarchy.order, scaled.model
+    if options.plain:
+        constraints = textbook(scaled, order)
+    else:
+        scaled, slacks = truncate(scaled, 2 * order)
+        constraints = strengthened(scaled, slacks, order, pairs, point)
+    if scaled.model.degree > 2 * order:
+        return None
+    find = {"dense": lasserre.dense_cliques, "lean": lasserre.lean_cliques}.get(hierarchy.kind, lasserre.sparse_cliques)
+    cliques = find(constraints)
+    if hierarchy.kind == "adaptive":
+        linear = [g for g in constraints.factors if len(exact.support(g)) == 1 == exact.degree(g)]
+        plan = adaptive(replace(constraints, bounds=_distinct(constraints.bounds + linear)), order, cliques)
+    else:
+        if hierarchy.kind == "term":  # products of bounds would make every term needed
+            constraints = replace(constraints, factors=[])
+        plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain)
+    return Design(hierarchy, scaled, plan, whole)
+
+
+def _distinct(rows: list[exact.Terms]) -> list[exact.Terms]:
+    return list({frozenset(g.items()): g for g in rows}.values())
+
+
+def build(design: Design, options: Options, objective: exact.Terms | None = None) -> Relaxation:
+    """`objective` replaces the scaled model's."""
+    kind, model = design.hierarchy.kind, design.scaled.model
+    assembly = assemble(model.objective if objective is None else objective, design.plan)
+    sdp, hopeless, zero = assembly.sdp, False, None
+    low, high = _ranges(assembly, model)
+    if not options.no_reduction and not (options.all_solutions and kind != "adaptive"):
+        sdp, hopeless = prune(sdp)
+    if kind == "term" or not (options.no_reduction or (design.plan.pairs and design.hierarchy.order == 1)):
+        needed = np.zeros(len(sdp.cost), dtype=bool)
+        needed[sdp.equalities[assembly.equality_places == 0].indices] = True
+        pieces = split(sdp, needed, options.sparse_order if kind == "term" else None)
+        sdp, zero = pieces.sdp, pieces.zero
+        assembly = _keep_equalities(assembly, pieces.rows)
+    assembly = replace(assembly, sdp=sdp)
+    if options.moment_bounds or (kind == "adaptive" and not options.plain):
+        assembly = _bound_moments(assembly, low, high)
+        hopeless = hopeless and prune(assembly.sdp)[1]
+    return Relaxation(design, assembly, low, high, hopeless, zero)
+
+
+def _loosened(model: Model, tolerance: float) -> Model:
+    if not tolerance:
+        return model
+    sides = [exact.add(exact.scaled(h, sign), exact.affine(tolerance)) for h in model.equalities for sign in (1, -1)]
+    return replace(model, inequalities=model.inequalities + sides, equalities=[])
+
+
+def _ranges(assembly: Assembly, model: Model) -> tuple[Floats, Floats]:
+    monomials = assembly.monomials
+    sizes = np.append(1.0, np.maximum(np.abs(model.lower), np.abs(model.upper)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        high = np.nan_to_num(sizes[monomials].prod(axis=1), nan=np.inf, posinf=np.inf)
+    exactly = np.isin(sizes, (0, 1))[monomials].all(axis=1)
+    high = np.where(exactly, high, high * (1 + monomials.shape[1] * 2.0**-51) + 1e-300)
+    odd = Rules((SPIN,) * model.n).normalise(monomials)[0]
+    low = np.where(np.append(True, model.lower >= 0)[odd].all(axis=1), 0.0, -high)
+    low[0] = 1
+    return low, high
+
+
+def _keep_equalities(assembly: Assembly, rows: Mask) -> Assembly:
+    if rows.all():
+        return assembly
+    return replace(
+        assembly,
+        equality_sizes=assembly.equality_sizes[rows],
+        slacks=assembly.slacks[rows],
+        equality_owners=assembly.equality_owners[rows],
+        equality_places=assembly.equality_places[rows],
+    )
+
+
+def _bound_moments(assembly: Assembly, low: Floats, high: Floats) -> Assembly:
+    """Linear rows y - low >= 0 and high - y >= 0 for the unknowns in use. Their lines have no owner."""
+    sdp = assembly.sdp
+    used = sdp.cost != 0
+    used[sdp.equalities.indices] = True
+    for group in sdp.groups:
+        used[sdp.entries[group.entries.ravel()].indices] = True
+    used[0] = False
+    below, above = (np.flatnonzero(used & (np.abs(side) <= 1e3)) for side in (low, high))
+    columns = np.concatenate([below, above])
+    if not len(columns):
+        return assembly
+    signs, new = np.repeat([1.0, -1.0], [len(below), len(above)]), np.arange(len(columns))
+    values = np.concatenate([signs, -low[below], high[above]])
+    rows = sparse.csr_array((values, (np.tile(new, 2), np.append(columns, 0 * columns))), (len(new), len(low)))
+    rows.eliminate_zeros()
+    group = Group(
+        np.zeros((1, 1), dtype=np.intp), sdp.entries.shape[0] + new[:, None], len(assembly.line_owners) + new[:, None]
+    )
+    return replace(
+        assembly,
+        sdp=replace(sdp, entries=sparse.vstack([sdp.entries, rows], "csr"), groups=merge([*sdp.groups, group])),
+        sizes=sparse.vstack([assembly.sizes, abs(rows)], "csr"),
+        line_owners=np.append(assembly.line_owners, np.full(len(new), -1)),
+        line_places=np.append(assembly.line_places, 0 * new),
+    )

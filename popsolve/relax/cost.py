@@ -1,0 +1,138 @@
+"""Counting before building. Times are those of one current desktop core pair, and only rank the choices."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from popsolve.relax.monomials import Rules
+from popsolve.relax.plan import ONE, Multiplier, Plan, weight_degree
+from popsolve.sdp.equalities import LARGEST_ELIMINATION
+from popsolve.sdp.program import Sdp
+
+_ITERATIONS = 18
+_FLOPS = 6e10
+
+
+@dataclass(frozen=True)
+class Cost:
+    moments: int
+    blocks: int
+    largest_block: int
+    seconds: float
+    memory: float
+    build_memory: float = 0.0
+
+
+@lru_cache(maxsize=4096)
+def _count(variables: int, two_valued: int, degree: int) -> int:
+    real = variables - two_valued
+    return sum(
+        math.comb(two_valued, k) * math.comb(real + degree - k, real) for k in range(min(degree, two_valued) + 1)
+    )
+
+
+def count(rules: Rules, variables: tuple[int, ...], degree: int) -> int:
+    """The monomials in these variables up to the degree."""
+    two_valued = 0 if rules.trivial else sum(rules.kinds[i] != 0 for i in variables)
+    return min(_count(len(variables), two_valued, degree), 10**18)
+
+
+def of_plan(plan: Plan) -> Cost:
+    """Before pruning and symmetry, which can only lower it."""
+    rules = plan.rules
+    degrees = {part.variables: part.degree for part in plan.blocks if part.weight is ONE}
+    seen: set[int] = set()
+    moments, fronts = 0, []
+    for clique in plan.cliques:
+        degree = 2 * degrees[clique]
+        whole = count(rules, clique, degree)
+        shared = count(rules, tuple(i for i in clique if i in seen), degree)
+        seen.update(clique)
+        moments += whole - shared
+        fronts.append((whole, whole - shared))
+    shapes = Counter(_shape(part, rules) for part in plan.blocks)
+    rows = [
+        (len(part.basis) if part.basis else count(rules, part.variables, part.degree), part) for part in plan.equalities
+    ]
+    listed = sum(size * len(part.weight[0][0]) for size, part in rows)
+    products = [len(plan.factors[a]) * len(plan.factors[b]) for a, b in plan.pairs]
+    terms = listed + sum(products) + sum(n * classes * length for (_, classes, length, _), n in shapes.items())
+    if any(part.basis for part in plan.blocks):
+        moments = min(max(moments, terms // 3), count(rules, tuple(range(len(rules.kinds))), 2 * plan.order))
+        fronts = [(moments, moments)] if len(fronts) == 1 else fronts
+    widest = max((whole for whole, _ in fronts), default=0)
+    spread = max((len(part.weight[0][0]) for part in plan.blocks + plan.equalities if not part.variables), default=0)
+    fronts.append((min(spread, moments),) * 2)
+
+    # Each equality of degree d removes about the share that its multiples make up of its clique's monomials.
+    left = math.prod(
+        1
+        - size
+        / count(rules, part.variables, 2 * plan.order)
+        * min(1, count(rules, part.variables, 2 * plan.order) / max(moments, 1))
+        for size, part in rows
+        if part.variables and weight_degree(part.weight)
+    )
+    eliminated = sum(size for size, _ in rows)
+    flops = sum(new * (whole * whole - whole * new + new * new / 3) for whole, new in fronts)
+    memory = 8.0 * sum(whole * new for whole, new in fronts)
+    setup = 0.0
+    if eliminated and moments <= LARGEST_ELIMINATION:
+        unknowns = max(left, 0.1) * moments
+        classes = sum(n * c for (size, c, _, _), n in shapes.items() if size > 1) * max(left, 0.1) + len(products)
+        flops = max(flops * left**3, min(1.0, 4 * eliminated / (moments + 1)) * classes * unknowns**2)
+        setup, memory = 4 * min(eliminated, moments) * moments**2 / _FLOPS, max(memory, 8.0 * moments**2)
+    elif eliminated:
+        flops *= 60  # sparse LU with pivoting, on a matrix of twice the size
+        memory *= 6
+    flops += sum(length > 12 for length in products) * widest**2
+    work = sum(n * _block_seconds(size, classes, length, reach) for (size, classes, length, reach), n in shapes.items())
+    kinds = len({size for size, *_ in shapes})
+    iteration = 4e-4 + 2e-4 * kinds + work + flops / _FLOPS + 2e-7 * len(products) + 1e-9 * memory
+    entries = sum(n * size * size for (size, *_), n in shapes.items())
+    build = 250.0 * terms + 150.0 * entries
+    memory = 3 * memory + build + 24.0 * max((c * c for (_, c, length, _) in shapes if length > 1), default=0)
+    sizes = [(size, n) for (size, *_), n in shapes.items() if size > 1]
+    seconds = 4e-3 + 5e-7 * terms + 3e-5 * len(plan.blocks) + setup + _ITERATIONS * iteration
+    return Cost(moments, sum(n for _, n in sizes), max((size for size, _ in sizes), default=0), seconds, memory, build)
+
+
+def of_sdp(sdp: Sdp) -> Cost:
+    """For an SDP whose blocks were cut down after assembly."""
+    used = np.zeros(len(sdp.cost), dtype=bool)
+    work = fill = 0.0
+    for group in sdp.groups:
+        rows = sdp.entries[group.entries.ravel()]
+        used[rows.indices] = True
+        classes, terms = group.entries.shape[1], rows.nnz / group.count
+        work += group.count * _block_seconds(group.size, classes, math.ceil(terms / classes), int(terms))
+        fill += group.count * terms**2
+    moments = int(used[1:].sum())
+    fill = min(float(moments) ** 2, 4 * fill)
+    seconds = _ITERATIONS * (work + fill**2 / max(moments, 1) / 3 / _FLOPS)
+    blocks = [group for group in sdp.groups if group.size > 1]
+    return Cost(moments, sum(g.count for g in blocks), max((g.size for g in blocks), default=0), seconds, 24 * fill)
+
+
+def _shape(part: Multiplier, rules: Rules) -> tuple[int, int, int, int]:
+    """A block's size, its classes, the terms of one class, and the most unknowns that it can touch."""
+    size = len(part.basis) if part.basis else count(rules, part.variables, part.degree)
+    classes = min(size * (size + 1) // 2, count(rules, part.variables, 2 * part.degree))
+    if part.weight is ONE:
+        return size, classes, 1, classes
+    rank, terms = len(part.weight), max(len(entry) for row in part.weight for entry in row)
+    reach = count(rules, part.variables, 2 * part.degree + weight_degree(part.weight)) if part.variables else terms
+    return size * rank, classes * rank * (rank + 1) // 2, terms, reach
+
+
+def _block_seconds(size: int, classes: int, terms: int, reach: int) -> float:
+    if size == 1:
+        return 3e-7 + 2e-9 * min(terms, 100) ** 2
+    touched = min(classes * terms, reach)
+    gather = 0.0 if terms == 1 else 3e-9 * touched**2 + 1e-9 * terms * classes * (classes + touched)
+    return 1e-5 + 4e-7 * size**2 + 1e-9 * classes * size**2 + gather

@@ -1,0 +1,165 @@
+"""Building and solving one relaxation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from popsolve import exact
+from popsolve.exact import Terms
+from popsolve.recover.certificate import Certificate, certify
+from popsolve.recover.moments import Moments
+from popsolve.relax import cost
+from popsolve.relax.build import Design, Relaxation, build
+from popsolve.sdp import engines
+from popsolve.sdp.lmi import Lmi
+from popsolve.sdp.solution import Request, SdpSolution
+from popsolve.search.context import Context
+
+_LEAK = 1e-7  # the largest residual on an unbounded variable that a numerical bound tolerates
+
+
+class Bound(NamedTuple):
+    """`safe` is verified; `best` is no lower, but may be only numerical. Infinity means an empty set."""
+
+    safe: float = -math.inf
+    best: float = -math.inf
+
+    @classmethod
+    def proved(cls, value: float) -> Bound:
+        return cls(value, value)
+
+    def max(self, other: Bound) -> Bound:
+        return Bound(max(self.safe, other.safe), max(self.best, other.best))
+
+    def min(self, other: Bound) -> Bound:
+        return Bound(min(self.safe, other.safe), min(self.best, other.best))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """In the model's units."""
+
+    size: float = 1.0  # of the objective, to which accuracy is relative
+    cutoff: float = math.inf  # a bound beyond this is as good as any
+    rough: bool = False  # a node of a tree: stop early, and use the engine with the least overhead
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    design: Design
+    relaxation: Relaxation | None = None
+    lmi: Lmi | None = None
+    refused: cost.Cost | None = None  # the estimate, if it exceeds the memory limit
+    substitute: bool = False  # the SDP's objective is not the model's, so it gives no bound
+    seconds: float = 0.0  # estimated
+    solution: SdpSolution | None = None
+    bound: Bound = Bound()  # noqa: RUF009
+    looks_empty: bool = False  # a dual ray passed the numerical check, though not the verified one
+    moments: Moments | None = None
+    certificate: Certificate | None = None
+
+    @property
+    def value(self) -> float | None:
+        if self.solution is None or self.solution.value is None or self.solution.status == "time_limit":
+            return None
+        return self.solution.value if self.substitute else self.unscaled(self.solution.value)
+
+    def unscaled(self, value: float) -> float:
+        scaled = self.design.scaled
+        return exact.round_down(scaled.scale * exact.rational(value) + scaled.offset) if math.isfinite(value) else value
+
+    def scaled(self, value: float) -> float:
+        scaled = self.design.scaled
+        return exact.round_up((exact.rational(value) - scaled.offset) / scaled.scale) if math.isfinite(value) else value
+
+
+def prepare(design: Design, context: Context, objective: Terms | None = None) -> Attempt:
+    """Build the SDP, unless it would not fit in memory."""
+    options = context.options
+    with context.timing("build"):
+        shrinks = design.hierarchy.kind in ("term", "adaptive")
+        if not context.fits(design.cost.build_memory if shrinks or options.no_solve else design.cost.memory):
+            return Attempt(design, refused=design.cost)
+        relaxation = build(design, options, objective)
+        estimate = cost.of_sdp(relaxation.sdp) if shrinks else design.cost
+        if not options.no_solve and not context.fits(estimate.memory):
+            return Attempt(design, refused=estimate)
+        explicit = bool(options.export) or options.solver not in ("auto", "batched")
+        with context.threads.factoring(len(relaxation.sdp.cost)):
+            lmi = Lmi(relaxation.sdp, explicit)
+    return Attempt(design, relaxation, lmi, substitute=objective is not None, seconds=estimate.seconds)
+
+
+def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
+    relaxation, lmi, options = attempt.relaxation, attempt.lmi, context.options
+    if relaxation is None or lmi is None:
+        return attempt
+    name = "batched" if options.solver == "auto" and goal.rough else options.solver
+    with context.timing("solve"), context.threads.factoring(lmi.m):
+        contradiction = _contradiction(attempt, relaxation, lmi)
+        if contradiction is not None:
+            return replace(contradiction, solution=SdpSolution(engines.choose(lmi, name), "infeasible"))
+        if relaxation.hopeless:
+            return replace(attempt, solution=SdpSolution(engines.choose(lmi, name), "unbounded"))
+        solution = engines.solve(lmi, _request(attempt, relaxation, context, goal), name)
+    with context.timing("refine"):
+        return _conclude(replace(attempt, solution=solution), relaxation, lmi, solution)
+
+
+def _request(attempt: Attempt, relaxation: Relaxation, context: Context, goal: Goal) -> Request:
+    options, boxed = context.options, bool(relaxation.high.max() <= 1)
+    # No point of the box lies above the sum of the coefficients, so a bound beyond that shows that none is feasible.
+    ceiling = 1 + float(np.abs(relaxation.sdp.cost).sum())
+    unit = exact.to_float(exact.rational(goal.size) / attempt.design.scaled.scale)
+    return Request(
+        tolerance=min(options.solver_tolerance, max(options.gap / 30, 1e-13)),
+        unit=1.0 if attempt.substitute else min(max(unit, 1e-300), 1e300),
+        origin=0.0 if attempt.substitute else attempt.scaled(0.0),
+        deadline=context.deadline,
+        boxed=boxed,
+        cutoff=min(attempt.scaled(goal.cutoff), ceiling) if goal.rough else math.inf,
+        rough=goal.rough,
+        log=context.write_log if options.solver_log and not goal.rough else None,
+    )
+
+
+def _contradiction(attempt: Attempt, relaxation: Relaxation, lmi: Lmi) -> Attempt | None:
+    p = lmi.equalities.contradiction()
+    if p is None:
+        return None
+    found = _as_ray(attempt, [certify(relaxation, lmi, np.zeros(len(lmi.index)), None, ray=True, multipliers=p)])
+    return found if found.looks_empty else None
+
+
+def _as_ray(attempt: Attempt, rays: list[Certificate]) -> Attempt:
+    if any(ray.bound > 0 for ray in rays):
+        return replace(attempt, bound=Bound.proved(math.inf), looks_empty=True)
+    return replace(attempt, looks_empty=any(ray.estimate > 0 and ray.leak < 1e-9 * ray.estimate for ray in rays))
+
+
+def _conclude(attempt: Attempt, relaxation: Relaxation, lmi: Lmi, solution: SdpSolution) -> Attempt:
+    if solution.w is None:
+        return _as_ray(attempt, [certify(relaxation, lmi, z, None, ray=True) for z in solution.duals])
+    y = lmi.expand(solution.w)
+    attempt = replace(attempt, moments=Moments(relaxation, y))
+    if attempt.substitute:
+        return attempt
+    certificates: list[Certificate] = []
+    for z in reversed(solution.duals):
+        certificates.append(certify(relaxation, lmi, z, y))
+        if certificates[-1].bound >= (solution.value or 0.0) - 2 * solution.error:
+            break
+    certificate = max(certificates, key=lambda c: (c.bound, c.estimate))
+    safe = attempt.unscaled(certificate.bound)
+    if certificate.bound > float(np.abs(relaxation.sdp.cost).sum()) * 1.001 + 1e-3 and relaxation.high.max() <= 1:
+        return replace(attempt, bound=Bound.proved(math.inf), looks_empty=True)
+    # A term of the objective that is no larger than the residual may have escaped the solver.
+    smallest = min(np.abs(relaxation.sdp.cost[relaxation.sdp.cost != 0]), default=1.0)
+    tolerated = min(_LEAK, max(1e-2 * smallest, 1e-12))
+    estimates = [c.estimate - solution.error for c in certificates if solution.converged and c.leak <= tolerated]
+    best = max(safe, attempt.unscaled(max(estimates, default=-math.inf)))
+    return replace(attempt, bound=Bound(safe, best), certificate=certificate)

@@ -1,0 +1,191 @@
+"""The automatic mode: a ladder of relaxations, each with its own tree, sharing the time by their progress."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from popsolve.relax.adaptive import repeats_previous
+from popsolve.relax.build import Design, Hierarchy
+from popsolve.search import components, proofs, root
+from popsolve.search.attempt import Attempt, Bound
+from popsolve.search.state import LARGE, Search
+from popsolve.search.tree import Tree, describe
+
+_CHEAP = 0.12  # estimated seconds; a relaxation below this is tried before any branching
+_EXTRA_ORDERS = 5  # above the lowest; beyond that the monomial basis is too ill-conditioned to gain anything
+_LEADER = 4.0  # the tree with the best bound gets this many times the others' time
+
+
+@dataclass
+class _Rung:
+    hierarchy: Hierarchy
+    seconds: float
+    memory: float
+
+
+def solve_automatically(search: Search) -> None:
+    options, model = search.options, search.model
+    if not options.plain:
+        search.tighten(thorough=False)
+    if not search.empty:
+        search.search_locally(1 if model.n > LARGE else 3 if model.n > 60 else 8)
+    if not options.plain and not search.done:
+        search.tighten(thorough=model.n <= LARGE)
+    if options.all_solutions or search.constant:
+        proofs.try_roots(search)
+    _Ladder(search).climb()
+
+
+class _Ladder:
+    def __init__(self, search: Search) -> None:
+        self.search, self.options = search, search.options
+        self.trees: list[Tree] = []
+        self.roots: list[Attempt] = []
+        self.work = 0.0
+        self._reported: dict[Hierarchy, int] = {}
+        self._powers = 0
+        self._searched = 0.0
+        self._tightened = search.incumbent.value
+
+    def climb(self) -> None:
+        search = self.search
+        rungs = self._rungs()
+        rung = None if search.done and not self.options.export else next(rungs, None)
+        while not search.done or (self.options.export and rung and search.shown is None):
+            if rung is not None and not self._affordable(rung):
+                rung = next(rungs, None) if rung.hierarchy.kind in ("lean", "term") else None
+            elif rung is not None and (rung.seconds <= max(_CHEAP, 0.3 * self.work) or not self._can_branch()):
+                self._solve_root(rung.hierarchy)
+                rung = None if search.done else next(rungs, None)
+            elif self._can_branch():
+                self._branch()
+            else:
+                break
+        self._report_trees()
+        if not search.done and not search.incumbent.points:
+            search.search_locally(2 if search.model.n > LARGE else 50)
+        search.stop = search.stop or "order_reached"
+
+    def _affordable(self, rung: _Rung) -> bool:
+        context = self.search.context
+        if not context.fits(rung.memory):
+            self.search.stop = "memory_limit"
+        elif rung.seconds > 0.8 * context.remaining and (self.search.shown or rung.seconds > 3 * context.remaining):
+            self.search.stop = "time_limit"
+        else:
+            return True
+        return False
+
+    def _rungs(self) -> Iterator[_Rung]:
+        search, options = self.search, self.options
+        lowest = search.model.lowest_order
+        highest = options.max_order or lowest + _EXTRA_ORDERS + 4 * (options.relaxation == "adaptive")
+        kind = options.relaxation or "sparse"
+        first = self._estimate(Hierarchy(kind, lowest))
+        if first is not None and not options.plain and first.seconds > _CHEAP:
+            below = [Hierarchy("lean", 1)] * (options.relaxation is None) + [
+                Hierarchy(kind, d) for d in range(1, lowest)
+            ]
+            if options.relaxation is None and lowest > 1:
+                below.append(Hierarchy("term", lowest))
+            for hierarchy in below:
+                rung = self._estimate(hierarchy)
+                if rung is not None and rung.seconds < first.seconds / 3:
+                    yield rung
+        for order in range(lowest, highest + 1):
+            if kind == "adaptive" and order > lowest and repeats_previous(search.model, order):
+                continue
+            rung = first if order == lowest else self._estimate(Hierarchy(kind, order))
+            if rung is not None:
+                yield rung
+
+    def _estimate(self, hierarchy: Hierarchy) -> _Rung | None:
+        design = self.search.design(hierarchy, self.search.box, self.search.point)
+        if design is None:
+            return None
+        self._design = design
+        cost = design.cost
+        if hierarchy.kind in ("term", "adaptive"):  # their size shows only once they are built
+            return _Rung(hierarchy, min(cost.seconds, 0.05 + cost.build_memory * 2e-8), cost.build_memory)
+        return _Rung(hierarchy, cost.seconds, cost.memory)
+
+    def _solve_root(self, hierarchy: Hierarchy) -> None:
+        search, options = self.search, self.options
+        design: Design | None = self._design
+        if not options.plain and search.incumbent.value < self._tightened - 1e-3 * search.incumbent.size:
+            search.tighten(thorough=search.model.n <= LARGE)
+            self._tightened, design = search.incumbent.value, None
+        if design is None or design.hierarchy != hierarchy:
+            design = search.design(hierarchy, search.box, search.point)
+        if design is None or search.empty:
+            return
+        self._report_trees()
+        prepared = root.prepare(search, design)
+        if prepared.refused or prepared.seconds > max(3 * search.context.remaining, 1):
+            search.stop = "memory_limit" if prepared.refused else "time_limit"
+            return
+        attempt = root.solve(search, prepared)
+        self.work += prepared.seconds
+        if options.perturbation and not search.done:
+            root.solve_perturbed(search, attempt)
+        if root.lacks_accuracy(search, attempt) and not options.no_scaling:
+            root.solve_centred(search, attempt)
+        if len(self.roots) < 2:
+            proofs.try_unbounded(search)
+        proofs.try_roots(search, attempt.looks_empty)
+        if options.all_solutions and search.closed and not search.complete:
+            search.continuum = search.incumbent.on_a_continuum()
+        self.roots.append(attempt)
+        if options.plain or search.done:
+            return
+        if len(self.roots) == 1 and components.solve_apart(search, solve_automatically):
+            return
+        self._try_denominator(hierarchy)
+        if (not search.done and hierarchy.kind != "term") or options.relaxation == "term":
+            self.trees.append(Tree(search, attempt, search.box, Bound.proved(math.inf)))
+
+    def _try_denominator(self, hierarchy: Hierarchy) -> None:
+        search, lowest = self.search, self.search.model.lowest_order
+        free = not np.isfinite(search.box[1] - search.box[0]).all()
+        if not (free and search.incumbent.points and hierarchy.order >= lowest) or search.closed or self._powers >= 3:
+            return
+        found = root.with_denominator(search, hierarchy.kind, self._powers + 1) if search.model.n <= 30 else None
+        if found is None or found[0].hierarchy.order > (self.options.max_order or math.inf):
+            return
+        cost = found[0].cost
+        if cost.seconds <= min(max(3 * _CHEAP, self.work), search.context.remaining / 2) and search.context.fits(
+            cost.memory
+        ):
+            self._powers += 1
+            self.work += cost.seconds
+            root.solve_with_denominator(search, *found, self._powers)
+
+    def _can_branch(self) -> bool:
+        return any(not tree.finished for tree in self.trees)
+
+    def _branch(self) -> None:
+        search = self.search
+        trees = [tree for tree in self.trees if not tree.finished]
+        # Orders that are all cheap differ little in cost, so only the best and the cheapest keep their trees.
+        leader = max(trees, key=lambda tree: (tree.bound.best, tree.hierarchy.order))
+        trees = [tree for tree in trees if tree is leader or tree is trees[0] or tree is trees[-1] or tree is trees[1]]
+        tree = min(trees, key=lambda tree: (tree.work + 0.05) / (_LEADER if tree is leader else 1))
+        before = tree.work
+        search.on_start(describe(tree.hierarchy, tree.nodes))
+        tree.grow(min(0.5, 0.05 + 0.1 * self.work))
+        self.work += tree.work - before
+        if tree.finished and tree.exhaustive and self.options.all_solutions and search.closed:
+            search.complete = True
+        if not search.done and self.work > 1 + 3 * self._searched:
+            self._searched = self.work
+            search.search_locally(min(30, int(3 * self.work)) if search.model.n <= 60 else 2)
+
+    def _report_trees(self) -> None:
+        for tree in self.trees:
+            if tree.nodes > self._reported.get(tree.hierarchy, 1):
+                self._reported[tree.hierarchy] = tree.nodes
+                self.search.on_step(describe(tree.hierarchy, tree.nodes), None)

@@ -1,0 +1,54 @@
+"""What all parts of one run share: options, limits, randomness and clocks."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from popsolve.limits import default_memory
+from popsolve.options import Options
+from popsolve.sdp.threads import Pool
+
+
+class Context:
+    def __init__(self, options: Options, threads: Pool, started: float) -> None:
+        self.options, self.threads, self.started = options, threads, started
+        self.deadline = started + options.seconds
+        self.rng = np.random.default_rng(options.seed)
+        self.seconds = Counter[str]()
+        self.log: list[str] = []
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def fits(self, memory: float) -> bool:
+        return (memory < 5e7 and not self.options.memory_limit) or memory <= self._memory
+
+    @cached_property
+    def _memory(self) -> int:
+        return self.options.memory_limit or default_memory()
+
+    @contextlib.contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.monotonic()
+        try:
+            yield
+        finally:
+            self.seconds[stage] += time.monotonic() - start  # type: ignore[assignment]
+
+    def write_log(self, line: str) -> None:
+        if self.options.solver_log == "-":
+            print(line, file=sys.__stderr__, flush=True)
+        else:
+            self.log.append(line)

@@ -1,0 +1,27 @@
+"""What can be said of a problem without solving it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from popsolve.graphs import maximal_cliques
+from popsolve.presolve.reduce import presolve
+from popsolve.problem import Problem
+
+
+@dataclass(frozen=True)
+class Description:
+    lowest_order: int
+    cliques: list[list[str]]
+    unbounded: list[str]  # variables that the file does not bound on both sides
+
+
+def describe(problem: Problem) -> Description:
+    presolved = presolve(problem, plain=True)
+    model = presolved.model
+    names = [problem.variables[k].name for k in presolved.origins()]
+    cliques = [[names[i] for i in clique] for clique in maximal_cliques(model.n, model.ties())]
+    unbounded = [names[i] for i in np.flatnonzero(~np.isfinite(model.lower) | ~np.isfinite(model.upper))]
+    return Description(model.lowest_order, cliques, unbounded)

@@ -1,0 +1,115 @@
+"""Relaxations of the whole box, with their second tries."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from popsolve import exact
+from popsolve.relax.assemble import basis_of
+from popsolve.relax.build import Design, Hierarchy
+from popsolve.relax.plan import ONE
+from popsolve.search import attempt as attempts
+from popsolve.search.attempt import Attempt, Bound
+from popsolve.search.state import Search
+
+
+def name(hierarchy: Hierarchy) -> str:
+    return f"{hierarchy.kind} relaxation of order {hierarchy.order}"
+
+
+def prepare(search: Search, design: Design) -> Attempt:
+    """A question of feasibility minimises the trace of the moment matrices, which favours few atoms."""
+    search.on_start(f"building the {name(design.hierarchy)}")
+    small = search.context.fits(design.cost.build_memory)
+    trace = _trace(design) if search.constant and not search.options.all_solutions and small else None
+    return attempts.prepare(design, search.context, trace)
+
+
+def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
+    """Solve, keep the bound, and refine the points."""
+    hierarchy = prepared.design.hierarchy
+    search.on_start(f"solving the {name(hierarchy)}{label}")
+    attempt = attempts.solve(prepared, search.context, search.goal())
+    search.raise_bound(attempt.bound)
+    search.show(attempt)
+    search.on_start("refining points")
+    search.complete |= search.harvest(attempt, search.box)
+    search.on_step(name(hierarchy) + label, hierarchy.order)
+    return attempt
+
+
+def lacks_accuracy(search: Search, attempt: Attempt) -> bool:
+    """Whether rounding, rather than the relaxation, may be what keeps the gap open."""
+    solution, value, best = attempt.solution, attempt.value, search.incumbent.value
+    if search.done or search.closed or solution is None or value is None or not math.isfinite(best):
+        return False
+    doubt = exact.to_float(attempt.design.scaled.scale) * max(30 * solution.error, 1e-8)
+    return not solution.converged or value + doubt >= best - search.tolerance
+
+
+def solve_centred(search: Search, attempt: Attempt) -> Attempt | None:
+    """Again, in a tighter box and with the best point at the origin, if that changes the scaling."""
+    if not search.options.plain:
+        search.tighten()
+    design = search.design(attempt.design.hierarchy, search.box, search.point, centred=True)
+    old = attempt.design.scaled
+    if design is None or (design.scaled.centres, design.scaled.units) == (old.centres, old.units):
+        return None
+    return solve(search, prepare(search, design), ", centred")
+
+
+def solve_perturbed(search: Search, attempt: Attempt) -> None:
+    """For its minimiser alone: the bound stays that of the problem as it is."""
+    slopes = search.context.rng.uniform(0, search.options.perturbation, search.model.n)
+    scaled = attempt.design.scaled
+    tilt = [
+        exact.scaled(image, slope / exact.to_float(scaled.scale))
+        for image, slope in zip(scaled.images, slopes, strict=True)
+    ]
+    prepared = attempts.prepare(attempt.design, search.context, exact.add(scaled.model.objective, *tilt))
+    search.harvest(attempts.solve(prepared, search.context, search.goal()), search.box, draws=0)
+    search.on_step(name(attempt.design.hierarchy) + ", perturbed", None)
+
+
+def with_denominator(search: Search, kind: str, power: int) -> tuple[Design, float] | None:
+    """The relaxation of D (f - level), with D = (1 + |x / size|^2)^power over the unbounded variables.
+
+    That may be a sum of squares when f - level is not (Reznick; Putinar and Vasilescu). As D >= 1, a bound
+    b <= 0 on it gives f >= level + b.
+    """
+    free = np.flatnonzero(~np.isfinite(search.box[1] - search.box[0])).tolist()
+    sizes = np.exp2(np.round(np.log2(np.maximum(1.0, np.abs(search.point)))))
+    factor = {(): exact.ONE} | {(i, i): 1 / exact.rational(sizes[i]) ** 2 for i in free}
+    level = search.incumbent.value - 0.01 * search.tolerance
+    objective = exact.add(search.model.objective, exact.affine(-level))
+    for _ in range(power):
+        objective = exact.multiply(objective, factor)
+    model = replace(search.model, objective=objective)
+    design = search.design(Hierarchy(kind, model.lowest_order), search.box, search.point, model=model)
+    return None if design is None else (design, level)
+
+
+def solve_with_denominator(search: Search, design: Design, level: float, power: int) -> None:
+    label = f"{name(design.hierarchy)}, with a denominator of degree {2 * power}"
+    search.on_start(label)
+    attempt = attempts.solve(attempts.prepare(design, search.context), search.context, search.goal())
+    bound = Bound(*(math.nextafter(level + min(b, 0.0), -math.inf) for b in attempt.bound))
+    search.raise_bound(bound)
+    shifted = replace(design.scaled, offset=design.scaled.offset + exact.rational(level))
+    attempt = replace(attempt, design=replace(design, scaled=shifted), bound=bound, certificate=None)
+    search.show(attempt)
+    search.complete |= search.harvest(attempt, search.box)
+    search.on_step(label, design.hierarchy.order)
+
+
+def _trace(design: Design) -> exact.Terms:
+    squares = {
+        tuple(sorted(part.variables[k] for k in 2 * m))
+        for part in design.plan.blocks
+        if part.weight is ONE
+        for m in basis_of(part, design.plan.rules)
+    }
+    return dict.fromkeys(squares, exact.ONE)

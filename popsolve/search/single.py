@@ -1,0 +1,44 @@
+"""The one relaxation that the user asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from popsolve.relax.build import Hierarchy
+from popsolve.search import proofs, root
+from popsolve.search.attempt import Attempt
+from popsolve.search.state import LARGE, Search
+
+
+def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attempt], None]) -> None:
+    options, model = search.options, search.model
+    tightening = not options.plain and not (model.n > LARGE and not model.inequalities + model.equalities)
+    if tightening:
+        search.tighten(thorough=False)
+    if model.n <= LARGE and not search.empty:
+        search.search_locally(1 if model.n > 60 else 4)
+    if tightening and not search.empty:
+        search.tighten(thorough=model.n <= LARGE)
+    if search.empty:
+        return
+    design = search.design(hierarchy, search.box, search.point)
+    assert design is not None  # the order was checked
+    search.shown = attempt = root.prepare(search, design)
+    if attempt.refused:
+        search.stop = "memory_limit"
+        return
+    on_built(attempt)
+    if options.no_solve:
+        search.stop = "not_solved"
+        return
+    attempt = root.solve(search, attempt)
+    if options.perturbation:
+        root.solve_perturbed(search, attempt)
+    if root.lacks_accuracy(search, attempt) and not options.no_scaling:
+        root.solve_centred(search, attempt)
+    if not search.incumbent.points and not search.done:
+        search.search_locally(1 if model.n > LARGE else 8)
+    proofs.try_unbounded(search)
+    proofs.try_roots(search, attempt.looks_empty)
+    solution = (search.shown or attempt).solution
+    search.stop = "numerical" if solution is not None and solution.status == "stalled" else "order_reached"

@@ -1,0 +1,203 @@
+"""Branch and bound on one kind of relaxation, best bound first."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+import numpy as np
+from gmpy2 import gcd, lcm
+
+from popsolve import exact
+from popsolve.arrays import Floats
+from popsolve.model import Model
+from popsolve.recover.shrink import shrink
+from popsolve.relax.build import Hierarchy
+from popsolve.search import attempt as attempts
+from popsolve.search.attempt import Attempt, Bound
+from popsolve.search.branching import Brancher, Split
+from popsolve.search.incumbent import TIE, distance
+from popsolve.search.state import Box, Search
+
+
+@dataclass(order=True)
+class _Node:
+    key: tuple[float, int]
+    box: Box = field(compare=False)
+    bound: Bound = field(compare=False)
+    point: Floats = field(compare=False)
+    origin: tuple[Split, int] | None = field(compare=False)
+
+
+class Tree:
+    """`work` is in estimated seconds, so that the course of a run does not depend on the machine's speed."""
+
+    def __init__(self, search: Search, root: Attempt, box: Box, outside: Bound) -> None:
+        """`outside` is a bound on all that the box leaves out."""
+        self.search, self.hierarchy = search, root.design.hierarchy
+        self.nodes, self.work = 1, 0.0
+        self._brancher = Brancher(search.model, search.box)
+        self._lattice = _objective_step(search.model)
+        self._open: list[_Node] = []
+        self._closed = outside
+        self.exhaustive = True
+        self._count = self._searches = 0
+        self._expand(_Node((0.0, 0), box, root.bound, search.point, None), root)
+
+    @property
+    def finished(self) -> bool:
+        return not self._open
+
+    @property
+    def bound(self) -> Bound:
+        """Of the whole search box."""
+        safe = min((node.bound.safe for node in self._open), default=math.inf)
+        return self._closed.min(Bound(safe, self._open[0].bound.best if self._open else math.inf))
+
+    @property
+    def outside(self) -> Bound:
+        return self._closed
+
+    def hull(self) -> Box:
+        """Of the open nodes."""
+        return np.min([n.box[0] for n in self._open], axis=0), np.max([n.box[1] for n in self._open], axis=0)
+
+    @property
+    def cutoff(self) -> float:
+        """Points above this are of no interest."""
+        search, value = self.search, self.search.incumbent.value
+        if search.constant:
+            return math.inf
+        if search.options.all_solutions:
+            return value + TIE * search.incumbent.size
+        return value - max(0.9 * search.tolerance, 0.99 * float(self._lattice))
+
+    def grow(self, work: float) -> None:
+        stop = self.work + work
+        while self._open and self.work < stop and not self.search.done:
+            self._visit(heapq.heappop(self._open))
+        self.search.raise_bound(self.bound)
+
+    def _close(self, bound: Bound) -> None:
+        self._closed = self._closed.min(self._lifted(bound))
+
+    def _lifted(self, bound: Bound) -> Bound:
+        """Rounded up to the next value that the objective can take."""
+        if not self._lattice:
+            return bound
+        step, base = self._lattice, self.search.model.objective.get((), 0)
+        return Bound(
+            *(
+                max(b, exact.round_down(base + math.ceil((exact.rational(b) - base) / step) * step))
+                if math.isfinite(b)
+                else b
+                for b in bound
+            )
+        )
+
+    def _push(self, box: Box, bound: Bound, point: Floats, origin: tuple[Split, int] | None) -> None:
+        self._count += 1
+        heapq.heappush(self._open, _Node((bound.best, -self._count), box, bound, point, origin))
+
+    def _visit(self, node: _Node) -> None:
+        search, cutoff = self.search, self.cutoff
+        if node.bound.best >= cutoff:
+            return self._close(node.bound)
+        self.nodes += 1
+        self.work += 2e-3
+        with search.context.timing("build"):
+            box = search.propagator.tighten(*node.box, cutoff)
+        self._close(Bound.proved(cutoff))  # for what the tightening removed
+        if box is None:
+            return None
+        bound = node.bound.max(Bound.proved(search.propagator.objective_bound(*box)))
+        best = search.point
+        point = best if (box[0] <= best).all() and (best <= box[1]).all() else np.clip(node.point, *box)
+        design = search.design(self.hierarchy, box, point) if bound.best < cutoff else None
+        attempt = None
+        if design is not None:
+            goal = replace(search.goal(), cutoff=cutoff, rough=True)
+            attempt = attempts.solve(attempts.prepare(design, search.context), search.context, goal)
+            self.work += design.cost.seconds
+            bound = bound.max(attempt.bound)
+            if node.origin is not None:
+                self._brancher.learn(*node.origin, min(bound.best, cutoff) - node.bound.best)
+        return self._expand(replace(node, box=box, bound=bound, point=point), attempt)
+
+    def _expand(self, node: _Node, attempt: Attempt | None) -> None:
+        search, box, bound = self.search, node.box, self._lifted(node.bound)
+        moments, x = attempt and attempt.moments, node.point
+        if attempt is not None and moments is not None and bound.best < self.cutoff:
+            x = np.clip(attempt.design.scaled.unscale(moments.mean), *box)
+            if self._try_points(attempt, box, x):
+                return self._close(bound)
+        if bound.best >= self.cutoff:
+            return self._close(bound)
+        smaller = self._shrunk(attempt, box)
+        if smaller is None:
+            return None
+        with np.errstate(invalid="ignore"):
+            ratios = np.nan_to_num((smaller[1] - smaller[0]) / (box[1] - box[0]), nan=1.0)
+        if np.sum(ratios < 0.4) > max(1, len(ratios) / 5):  # a new relaxation is worth more than a split
+            return self._push(smaller, bound, x, None)
+        split = self._brancher.split(smaller, x, moments)
+        if split is None:
+            found = search.incumbent.refine(x, *smaller)
+            self.exhaustive &= found is not None and max(distance(found, side) for side in smaller) < 1e-4
+            if (ratios < 1).any():
+                return self._push(smaller, bound, x, None)
+            return self._close(bound)
+        for side, part in enumerate(split.parts):
+            self._push(part, bound, x, (split, side))
+        return None
+
+    def _try_points(self, attempt: Attempt, box: Box, x: Floats) -> bool:
+        """Gives whether the box is now known to hold no further minimiser."""
+        search, incumbent = self.search, self.search.incumbent
+        tight = attempt.bound.best >= incumbent.value - TIE * incumbent.size
+        if search.options.all_solutions and tight:
+            return search.harvest(attempt, box, draws=0)
+        assert attempt.moments is not None
+        integer = search.model.integer
+        whole = np.abs(x - np.round(x))[integer].max(initial=0) < 1e-2
+        promising = whole and (
+            attempt.moments.variance.max(initial=0) < 1e-3 or integer.any() or incumbent.local.assess(x)[1] < 1e-4
+        )
+        if promising or self._searches < 5 + self.nodes / (10 if incumbent.points else 3):
+            self._searches += 1
+            self.work += 0.005
+            before = incumbent.value
+            found = incumbent.refine(x, *box)
+            if found is not None and incumbent.value < before - search.tolerance:
+                incumbent.refine(found)
+                incumbent.offer(incumbent.local.improve(search.point, search.context.rng, search.context.deadline))
+        return False
+
+    def _shrunk(self, attempt: Attempt | None, box: Box) -> Box | None:
+        cutoff = self.cutoff
+        if attempt is None or attempt.certificate is None or attempt.relaxation is None or attempt.lmi is None:
+            return box
+        gap = math.nextafter(attempt.scaled(cutoff) - attempt.certificate.bound, math.inf)
+        if not 0 < gap < math.inf:
+            return box
+        self._close(Bound.proved(cutoff))
+        lower, upper = shrink(attempt.relaxation, attempt.lmi.sdp, attempt.certificate, gap, box)
+        integer = self.search.model.integer
+        lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+        return (lower, upper) if (lower <= upper).all() else None
+
+
+def _objective_step(model: Model) -> exact.Rational:
+    """The objective moves in multiples of this if all its variables are integers; else 0."""
+    coefficients = [c for m, c in model.objective.items() if m]
+    if not coefficients or not model.integer[list(exact.support(model.objective))].all():
+        return exact.rational(0)
+    return exact.rational(reduce(gcd, (c.numerator for c in coefficients))) / reduce(
+        lcm, (c.denominator for c in coefficients)
+    )
+
+
+def describe(hierarchy: Hierarchy, nodes: int) -> str:
+    return f"branch and bound on {hierarchy.kind} order {hierarchy.order}, {nodes} nodes"
