@@ -17,7 +17,8 @@ from popsolve.sdp.schur import Schur
 from popsolve.sdp.solution import Request, SdpSolution
 
 NAME = "cvxopt"
-_ITERATIONS = 60
+_ITERATIONS = 40
+_SHAKY = 20  # iterations on a regularised factor
 
 
 class KktSolver:
@@ -40,7 +41,7 @@ class KktSolver:
         # On an ArithmeticError CVXOPT returns its current iterate. Left to itself after
         # the factor has lost its accuracy, it wanders off and returns a worse one.
         self._shaky += self._schur.regularised
-        if self.newton is not None and (time.monotonic() > self._deadline or self._shaky > 25):
+        if self.newton is not None and (time.monotonic() > self._deadline or self._shaky > _SHAKY):
             raise ArithmeticError
         blocks = [np.asarray(rti).T.ravel() for rti in scaling["rti"]]
         q = np.concatenate([np.sqrt(np.asarray(scaling["di"]).ravel()), *blocks])
@@ -48,15 +49,23 @@ class KktSolver:
 
         def solve(x: Any, _: Any, z: Any) -> None:
             right = -np.asarray(x).ravel()
-            rounds = 3 if self._schur.regularised else 0
-            u, scaled = newton.solve(-newton.scale(self.symmetric(z)), right, 1e-14 * np.abs(right).max(), rounds)
+            u, scaled = newton.solve(-newton.scale(self.symmetric(z)), right, 1e-13 * np.abs(right).max(), 2)
             np.asarray(x)[:, 0], np.asarray(z)[:, 0] = u, scaled
 
         return solve
 
 
-def solve(lmi: Lmi, request: Request) -> SdpSolution:
-    problem, _ = stated.state(lmi)
+def solve(lmi: Lmi, request: Request, tries: int = 3) -> SdpSolution:
+    """After a stall CVXOPT returns its last iterate, not its best. Asking for less makes it stop at that one."""
+    problem, solutions = stated.state(lmi)[0], []
+    for turn in range(tries):
+        solutions.append(_run(problem, lmi, request, request.tolerance * 30**turn))
+        if solutions[-1].status not in ("stalled", "inaccurate"):
+            break
+    return min(solutions[::-1], key=lambda solution: (solution.status == "stalled", solution.error))
+
+
+def _run(problem: Any, lmi: Lmi, request: Request, tolerance: float) -> SdpSolution:
     kkt = KktSolver(lmi, Schur(lmi), request.deadline)
     try:
         with stated.contained(request):
@@ -66,10 +75,10 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
                     scaling
                 ),  # PICOS wants a function; with one it never retries by LDL
                 max_iterations=_ITERATIONS,
-                abs_ipm_opt_tol=request.tolerance * max(min(request.unit, 1.0), 1e-2),
+                abs_ipm_opt_tol=tolerance * max(min(request.unit, 1.0), 1e-2),
                 rel_ipm_opt_tol=1e-15,  # CVXOPT's relative gap knows nothing of the objective's constant
-                rel_prim_fsb_tol=request.tolerance,
-                rel_dual_fsb_tol=request.tolerance,
+                rel_prim_fsb_tol=10 * tolerance,
+                rel_dual_fsb_tol=10 * tolerance,
                 primals=False,
                 duals=False,
                 apply_solution=False,

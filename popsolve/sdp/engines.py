@@ -31,7 +31,7 @@ def choose(lmi: Lmi, name: str) -> str:
 
 def solve(lmi: Lmi, request: Request, name: str = "auto") -> SdpSolution:
     """`auto` picks by size, and tries the other engine after a stall."""
-    first = _run(choose(lmi, name), lmi, request)
+    first = _run(choose(lmi, name), lmi, request, alone=name != "auto")
     if name != "auto":
         return first
     small, blocks = first.engine == conelp.NAME, _blocks(lmi)
@@ -50,7 +50,7 @@ def _blocks(lmi: Lmi) -> int:
     return sum(count for count, size in lmi.stacks if size > 1)
 
 
-def _run(name: str, lmi: Lmi, request: Request) -> SdpSolution:
+def _run(name: str, lmi: Lmi, request: Request, alone: bool = False) -> SdpSolution:
     if lmi.unbounded:
         return SdpSolution(name, "unbounded")
     if lmi.m == 0:
@@ -58,7 +58,9 @@ def _run(name: str, lmi: Lmi, request: Request) -> SdpSolution:
     with np.errstate(all="ignore"):
         if name == batched.NAME:
             return batched.solve(lmi, request)
-        return conelp.solve(lmi, request) if name == conelp.NAME else stated.solve(name, lmi, request)
+        return (
+            conelp.solve(lmi, request, 3 if alone else 1) if name == conelp.NAME else stated.solve(name, lmi, request)
+        )
 
 
 def _constant(name: str, lmi: Lmi) -> SdpSolution:
