@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import logging
 import queue
@@ -33,11 +34,22 @@ def connect(address: str) -> Any:
     for name in ("distributed", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
+        asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_SECONDS))
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise UsageError(f"--scheduler takes an address such as tcp://host:8786, not {address!r} ({error})") from None
-    except (OSError, RuntimeError) as error:
-        raise FileError(f"no Dask scheduler answers at {address}; `dask scheduler` starts one ({error})") from None
+    except (OSError, RuntimeError):
+        raise FileError(f"no Dask scheduler answers at {address}; `dask scheduler` starts one") from None
+
+
+async def _greet(address: str) -> None:
+    """A Client that fails to connect holds up the exit and prints a traceback there, so try without one first."""
+    from distributed import Security, rpc
+
+    secured = Security().get_connection_args("client")
+    async with rpc(address, connection_args=secured, timeout=_CONNECT_SECONDS) as scheduler:
+        if (await scheduler.identity()).get("type") != "Scheduler":
+            raise ConnectionError
 
 
 def run_on_cluster(

@@ -55,6 +55,10 @@ class Canvas:
         if grid.footnote:
             self.line(indent, (grid.footnote, "dim"))
 
+    def scrolls(self) -> bool:
+        """Whether the first line will have left the screen by the end."""
+        return self._console is not None and len(self._lines) >= self._console.height
+
     def text(self) -> str:
         if not self._lines:
             return ""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from popsolve.problem import Problem
 from popsolve.report.figure import BLUE, GREEN, Plot, plot
@@ -46,6 +46,8 @@ def _solved(results: list[Result], axes: Axes) -> str:
     axes.axhline(readable, color="grey", linestyle=":")
     axes.set(xscale="log", xlim=(first, last), ylim=(0, 1.05 * max(readable, len(times), 1)))
     axes.set(xlabel="seconds for each problem", ylabel="problems solved")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     return f"{len(times):,} of the {count(readable, 'readable problem')} ended as optimal, infeasible or unbounded."
 

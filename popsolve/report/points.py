@@ -6,8 +6,7 @@ from popsolve.report.facts import Grid
 from popsolve.report.words import count, number
 from popsolve.result import Result
 
-MOST_VARIABLES = 60
-MOST_SOLUTIONS = 24
+MOST_ROWS = 60
 _HEAD, _TAIL = 10, 5
 _SIDE_BY_SIDE = 4
 _REST = "--print-level 3, --output FILE and --json give them all."
@@ -18,7 +17,9 @@ def points(result: Result, complete: bool) -> list[Grid]:
     if result.curve:
         rows = [[name, _polynomial_in_t(coefficients)] for name, coefficients in result.curve.items()]
         grids.append(_shortened(Grid("Feasible curve, for t >= 0", [], rows, "ll"), complete))
-    solutions = result.solutions if complete else result.solutions[:MOST_SOLUTIONS]
+    solutions = result.solutions
+    if solutions and not complete:
+        solutions = solutions[: _SIDE_BY_SIDE * max(1, MOST_ROWS // (len(solutions[0].values) + 4))]
     for start in range(0, len(solutions), _SIDE_BY_SIDE):
         group = solutions[start : start + _SIDE_BY_SIDE]
         rows = [[name, *(number(s.values.get(name)) for s in group)] for name in group[0].values]
@@ -29,12 +30,13 @@ def points(result: Result, complete: bool) -> list[Grid]:
             rows.append(["(objective)", *(number(s.objective) for s in group)])
         grids.append(_shortened(Grid(title, header, rows, "l" + "r" * len(group)), complete))
     if more := len(result.solutions) - len(solutions):
-        grids[-1] = grids[-1]._replace(footnote=f"{count(more, 'more solution')}: {_REST}")
+        others = f" and {grids[-1].footnote}" if grids[-1].footnote else f": {_REST}"
+        grids[-1] = grids[-1]._replace(footnote=count(more, "more solution") + others)
     return grids
 
 
 def _shortened(grid: Grid, complete: bool) -> Grid:
-    if complete or len(grid.rows) <= MOST_VARIABLES:
+    if complete or len(grid.rows) <= MOST_ROWS:
         return grid
     rows = [*grid.rows[:_HEAD], ["..."] * len(grid.align), *grid.rows[-_TAIL:]]
     return grid._replace(rows=rows, footnote=f"{count(len(grid.rows) - _HEAD - _TAIL, 'more variable')}: {_REST}")

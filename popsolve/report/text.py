@@ -13,7 +13,8 @@ from popsolve.result import Result
 def draw_result(canvas: Canvas, result: Result, level: int) -> None:
     """Level 1 leaves out the points, 2 shortens long ones, and 3 has every value."""
     headline, sentences = verdict(result)
-    canvas.line((headline, f"bold {TONES[status_words(result)]}"))
+    banner = (headline, f"bold {TONES[status_words(result)]}")
+    canvas.line(banner)
     for sentence in sentences:
         canvas.line(sentence)
     for title, items in (("Notes", result.notes), ("What to try next", advice(result))):
@@ -28,3 +29,6 @@ def draw_result(canvas: Canvas, result: Result, level: int) -> None:
     if level >= 2:
         for grid in points(result, complete=level >= 3):
             canvas.grid(grid)
+    if canvas.scrolls():
+        canvas.gap()
+        canvas.line(banner)

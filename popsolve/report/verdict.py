@@ -17,8 +17,6 @@ _STOPS = {
 def verdict(result: Result) -> tuple[str, list[str]]:
     """A headline, and the sentences that back it."""
     headline, sentences = _claim(result)
-    if (radius := result.options.get("radius")) and result.status != "error":
-        sentences.append(f"Only the ball of radius {radius:g} was searched.")
     if result.stop_reason in _STOPS:
         sentences.append(_STOPS[result.stop_reason])
     return headline, sentences

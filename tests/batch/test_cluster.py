@@ -35,12 +35,19 @@ def cluster(tmp_path):
         yield json.loads(card.read_text())["address"], workers
 
 
+def solvers(worker):
+    try:
+        return [child for child in worker.children() if "popsolve.batch.child" in " ".join(child.cmdline())]
+    except psutil.NoSuchProcess:  # Dask starts short-lived children of its own
+        return []
+
+
 def test_a_batch_survives_the_loss_of_a_worker(cluster, tmp_path):
     address, workers = cluster
     write(tmp_path / "d", {f"p{k}.gms": bowl(k) for k in range(8)} | {"q.gms": NOT_POLYNOMIAL})
     with start("d", "--scheduler", address, "--json", cwd=tmp_path) as run:
         # A worker has a child process from its first job on; stopped, that job cannot finish before the kill.
-        victim, (solver, *_) = wait_for(lambda: next(((w, c) for w in workers if (c := w.children())), None))
+        victim, (solver, *_) = wait_for(lambda: next(((w, c) for w in workers if (c := solvers(w))), None))
         wait_for(lambda: solver.num_threads() > 1)
         solver.send_signal(signal.SIGSTOP)
         victim.kill()

@@ -4,10 +4,13 @@ import contextlib
 import json
 import os
 import pty
+import signal
 import subprocess
 
 import pytest
 from command import DISC, POPSOLVE, popsolve, write
+
+from popsolve.cli import main
 
 
 @pytest.fixture
@@ -64,3 +67,20 @@ def test_a_terminal_shows_progress_and_honours_no_color(folder, colour):
     progress, _, report = shown.partition(b"Optimal")
     assert b"starting" in progress and b"Solution" in report
     assert (b"32m" in shown) == colour
+
+
+def test_ctrl_c_prints_the_best_point_so_far(tmp_path):
+    assert main(["generate", "box-qp", "16", "-o", str(tmp_path / "slow.gms")]) == 0
+    ours, theirs = pty.openpty()
+    command = [*POPSOLVE, "slow.gms", "--order", "2", "--relaxation", "dense", "--json"]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=theirs, env=environment) as run:
+        os.close(theirs)
+        shown = b""
+        while b" best " not in shown:
+            shown += os.read(ours, 4096)
+        run.send_signal(signal.SIGINT)
+        result = json.loads(run.stdout.read())
+    os.close(ours)
+    assert (run.returncode, result["status"], result["stop_reason"]) == (130, "feasible", "interrupted")
+    assert result["solutions"][0]["objective"] == result["objective"]
