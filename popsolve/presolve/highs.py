@@ -47,6 +47,7 @@ class LinearProgram:
             highs.addVars(len(lower), lower, upper),
             highs.addRows(m, low, high, len(values), starts.astype(np.int32), rows.columns.astype(np.int32), values),
         ]
+        self.pivots = 0
         self._loaded = highspy.HighsStatus.kError not in statuses
 
     def require_integers(self, integer: Mask, nodes: int) -> None:
@@ -68,6 +69,7 @@ class LinearProgram:
             # One cause: the process has already started HiGHS with another number of threads.
             highs.setOptionValue("threads", 0)
             highs.run()
+        self.pivots += highs.getInfo().simplex_iteration_count
         status, solution = highs.getModelStatus(), highs.getSolution()
         if status == highspy.HighsModelStatus.kOptimal:
             # The basis stays primal feasible when only the costs change.

@@ -16,6 +16,8 @@ from popsolve.presolve.safe_duals import certify, certify_exactly, resolve
 
 # The number of LPs times the entries of each.
 WORK = 4_000_000
+# The number of pivots times the number of rows.
+PIVOT_WORK = 5_000_000
 MOST_PROGRAMS = 600
 MOST_TERMS = 100_000
 MOST_EXACT = 60
@@ -71,6 +73,8 @@ class _Tightening:
                 break
             # Open sides come first, and then the side nearest to the last vertex, which takes the fewest pivots.
             side = int(sides[np.argmin(np.where(np.isinf(self.flat[sides]), -1.0, nearness[sides]))])
+            if self.program.pivots * len(self.polyhedron.cuts) > PIVOT_WORK * (1 if self.flat[side] < np.inf else 10):
+                break
             self.tried[side] = True
             outcome = self.program.minimize(-self._target(side), self.deadline)
             if outcome.status == "optimal":

@@ -20,7 +20,9 @@ from popsolve.recover.subproblem import Subproblem
 
 # An iteration of SLSQP costs about n^2 (n + m) operations and cannot be interrupted.
 SLSQP_WORK = {"auto": 5e5, "slsqp": 5e8, "newton": 0.0}
-ACCURATE = 1e-12
+ACCURATE = 1e-14
+# A search that gets this far has probably found the problem unbounded.
+FARTHEST = 1e12
 
 
 class Candidate(NamedTuple):
@@ -71,15 +73,15 @@ class ContinuousSolver:
         found = self.assess(x)
         x, lower, upper = self.smooth.lift(x, lower, upper)
         # Each round starts where the last one stopped, with scales that fit that point.
-        for attempt in range(3):
+        for attempt in range(4):
             if time.monotonic() > deadline or not (lower < upper).any():
                 break
             problem = Subproblem(self.smooth, x, lower, upper)
             z, converged = self._descend(problem, attempt, deadline)
-            z, reached = self._finish(problem, z, deadline)
+            z, reached, stationary = self._finish(problem, z, deadline)
             stuck = attempt > 0 and not reached.rank < (found.rank[0], found.rank[1] - 1e-7 * abs(found.rank[1]))
             found, x = best(reached, found), problem.point(z)
-            if stuck or problem.diverged(z) or (converged and reached.violation < 1e-9):
+            if stuck or not largest(x) < FARTHEST or (converged and stationary and reached.violation < 1e-9):
                 break
         return found
 
@@ -97,26 +99,25 @@ class ContinuousSolver:
         # The test of convergence is absolute, so it says little once the objective has shrunk far below its scale.
         return z, converged and (attempt > 0 or largest(problem.derivatives(z)[0]) > 1e-2)
 
-    def _finish(self, problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, Candidate]:
-        """Brings a nearly stationary point to full accuracy."""
+    def _finish(self, problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, Candidate, bool]:
+        """Brings a nearly stationary point to full accuracy, and says whether it was one."""
 
         def settle(z: Floats) -> tuple[Floats, Candidate]:
             z = _snap(problem, z)
             candidate = self.assess(problem.point(z)[: self.model.n])
-            if candidate.violation > ACCURATE / 100 and problem.m:
+            if candidate.violation > ACCURATE and problem.m:
                 z = project(problem, z, deadline, 30)
                 candidate = self.assess(problem.point(z)[: self.model.n])
             return z, candidate
 
-        if not problem.has_objective or (not problem.m and self.method != "slsqp"):
-            return settle(z)
         z, plain = settle(z)
-        if plain.feasible and (polished := polish(problem, z, deadline)) is not None:
-            polished, candidate = settle(polished)
-            slop = 1e-12 * max(1.0, abs(plain.objective))
-            if candidate.rank <= (False, plain.rank[1] + slop):
-                return polished, candidate
-        return z, plain
+        if not plain.feasible or not problem.has_objective or (not problem.m and self.method != "slsqp"):
+            return z, plain, not problem.diverged(z)
+        polished, stationary = polish(problem, z, deadline)
+        polished, candidate = settle(polished)
+        if candidate.rank <= (False, plain.rank[1] + 1e-12 * max(1.0, abs(plain.objective))):
+            return polished, candidate, stationary
+        return z, plain, stationary
 
 
 def _snap(problem: Subproblem, z: Floats) -> Floats:

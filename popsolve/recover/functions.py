@@ -104,11 +104,6 @@ class Functions:
         first = self.first
         return accumulate(first.entry, first.products(x), len(first.rows))
 
-    def dense_jacobian(self, x: Floats) -> Floats:
-        matrix = np.zeros((self.count, self.n))
-        matrix[self.first.rows, self.first.columns] = self.jacobian(x)
-        return matrix
-
     def hessian(self, x: Floats, weights: Floats) -> Floats:
         """The entries at (second.rows, second.columns)."""
         second = self.second

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from popsolve.model import Floats
 from popsolve.recover.functions import accumulate, largest
 from popsolve.recover.projection import project
+from popsolve.recover.saddle import Solve
 from popsolve.recover.subproblem import Subproblem
 
 ITERATIONS = 300
 RESTORATIONS = 4
 FINAL_BARRIER = 1e-13
+LONGEST_STEP = 30
 # The bounds give way by this much, so that problems such as x y = 0 with x, y >= 0 have an interior.
 RELAXATION = 1e-10
 
@@ -112,21 +115,24 @@ class _Method:
             q = np.full(problem.m, 1e-8 * self.mu**0.25)
             q[self.slack_rows] += 1 / p[n:]
             if (solve := problem.newton_system.factor(hessian, self.jacobian, p[:n], q, convex=True)) is not None:
-                break
+                direction = partial(self.direction, solve, p, right)
+                # Without curvature the step is meaninglessly long.
+                if shift > 1 or largest(direction(self.c)[0][:n]) < LONGEST_STEP * max(1.0, largest(self.z)):
+                    break
             shift = 8 * shift if shift > 1e-10 else max(self.shift / 3, 1e-9) if self.shift else 1e-4
             if shift > 1e12 or time.monotonic() > deadline:
                 return None
         if shift > 1e-10:
             self.shift = shift
-
-        def direction(c: Floats) -> tuple[Floats, Floats]:
-            bottom = -c
-            bottom[self.slack_rows] += right[n:] / p[n:]
-            solution = solve(np.concatenate([right[:n], bottom]))
-            dy = solution[n:]
-            return np.concatenate([solution[:n], (right[n:] + dy[self.slack_rows]) / p[n:]]), dy
-
         return direction
+
+    def direction(self, solve: Solve, p: Floats, right: Floats, c: Floats) -> tuple[Floats, Floats]:
+        """The changes of v and y. The slacks were eliminated from the system."""
+        n, bottom = self.problem.n, -c
+        bottom[self.slack_rows] += right[n:] / p[n:]
+        solution = solve(np.concatenate([right[:n], bottom]))
+        dy = solution[n:]
+        return np.concatenate([solution[:n], (right[n:] + dy[self.slack_rows]) / p[n:]]), dy
 
     def reach(self, positive: Floats, change: Floats) -> float:
         """The longest step, up to 1, that stays a fraction away from the boundary."""

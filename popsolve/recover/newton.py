@@ -109,8 +109,8 @@ def _leave_saddle(
     return z, f
 
 
-def polish(problem: Subproblem, z: Floats, deadline: float) -> Floats | None:
-    """The stationary point on the constraints and bounds that are active at z; None if there is none close by."""
+def polish(problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, bool]:
+    """Towards the stationary point on the constraints and bounds active at z, and whether z was close to one."""
     at_lower, at_upper = z - problem.lower < ACTIVE, problem.upper - z < ACTIVE
     at_upper &= problem.upper - z < z - problem.lower
     z = np.where(at_upper, problem.upper, np.where(at_lower, problem.lower, z))
@@ -123,13 +123,13 @@ def polish(problem: Subproblem, z: Floats, deadline: float) -> Floats | None:
     gradient, jacobian = problem.derivatives(z)
     solve = problem.projection_system.factor(NOTHING, jacobian, ones, q, keep)
     if solve is None:
-        return None
-    y = solve(np.concatenate([-gradient, np.zeros(problem.m)]))[n:]
+        return z, False
+    reduced, y = np.split(solve(np.concatenate([-gradient, np.zeros(problem.m)])), [n])
     previous = 0.1 * max(1.0, largest(z))
     for _ in range(8):
         solve = problem.newton_system.factor(problem.hessian(z, y), jacobian, 1e-8 * ones, q, keep)
         if solve is None or time.monotonic() > deadline:
-            return None
+            break
         step = solve(np.concatenate([-gradient - problem.transposed(jacobian, y), -c]))
         if not (length := largest(step[:n])) < previous:
             break
@@ -137,4 +137,4 @@ def polish(problem: Subproblem, z: Floats, deadline: float) -> Floats | None:
         if length < 1e-10:
             break
         c, (gradient, jacobian) = problem.values(z)[1], problem.derivatives(z)
-    return z
+    return z, largest(reduced) < 1e-5

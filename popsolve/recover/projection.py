@@ -16,11 +16,11 @@ def project(problem: Subproblem, z: Floats, deadline: float, iterations: int = 1
 
     The damping is proportional to the residual, so the last steps are Newton's, of least norm.
     """
-    c = problem.values(z)[1]
+    start, c = z, problem.values(z)[1]
     norm, damping, slow = float(np.linalg.norm(problem.residual(c))), 1e-3, 0
     for _ in range(iterations):
         residual = problem.residual(c)
-        if not 1e-30 < norm < np.inf or time.monotonic() > deadline or problem.diverged(z):
+        if not 1e-30 < norm < np.inf or time.monotonic() > deadline or problem.diverged(z - start):
             break
         if norm < 1e-6 and (np.abs(residual) <= problem.noise(z)[1]).all():
             break

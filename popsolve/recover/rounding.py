@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popsolve.model import Floats, Mask
+from popsolve.model import Floats, Ints, Mask
 from popsolve.presolve.propagate import Propagator
 from popsolve.recover.continuous import Candidate, ContinuousSolver, best
 from popsolve.recover.moves import Moves
@@ -35,11 +35,12 @@ class IntegerSearch:
         return np.where(self.integer, np.round(x), x) + 0.0
 
     def search(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
-        """Rounds the start, dives if that is infeasible, and then takes single and paired steps."""
+        """Rounds the start and also dives from it, deeper if rounding failed; then takes single and paired steps."""
         found = self._descend(self._complete(start, lower, upper, deadline), lower, upper, deadline)
-        if not found.feasible:
-            found = best(found, self._descend(self._dive(start, lower, upper, 4, deadline), lower, upper, deadline))
-        return found
+        dived = self._dive(start, lower, upper, 1 if found.feasible else 4, deadline)
+        if np.array_equal(dived.x[self.integer], found.x[self.integer]):
+            return best(found, dived)
+        return best(found, self._descend(dived, lower, upper, deadline))
 
     def improve(self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float) -> Candidate:
         """Frees a random part of the integers, pushes one of them off its value, and dives again."""
@@ -88,13 +89,21 @@ class IntegerSearch:
             if not len(fractional):
                 break
             chosen = fractional[np.argsort(distance[fractional], kind="stable")][: -(-len(fractional) // remaining)]
-            for k in np.concatenate([chosen, free]) if remaining == 1 else chosen:
-                if box is None or time.monotonic() > deadline:
-                    break
-                if box[0][k] < box[1][k]:
-                    x = np.clip(x, *box)
-                    box = self._branch(k, x[k], *box)
+            box = self._fix_in_turn(np.concatenate([chosen, free]) if remaining == 1 else chosen, x, box, deadline)
         return self._complete(x if box is None else np.clip(x, *box), lower, upper, deadline)
+
+    def _fix_in_turn(self, variables: Ints, x: Floats, box: Box, deadline: float) -> Box | None:
+        """Rounds them all at once if propagation allows that, and otherwise half by half."""
+        variables = variables[box[0][variables] < box[1][variables]]
+        if not len(variables) or time.monotonic() > deadline:
+            return box
+        x = np.clip(x, *box)
+        if len(variables) == 1:
+            return self._branch(variables[0], x[variables[0]], *box)
+        if narrowed := self._propagate(*_fix(np.round(x), np.isin(np.arange(len(x)), variables), *box)):
+            return narrowed
+        narrowed = self._fix_in_turn(variables[: len(variables) // 2], x, box, deadline)
+        return narrowed and self._fix_in_turn(variables[len(variables) // 2 :], x, narrowed, deadline)
 
     def _branch(self, k: int, value: float, lower: Floats, upper: Floats) -> Box | None:
         """Fixes x[k] at the nearest whole number or, if propagation refutes that, at the next nearest."""
@@ -110,6 +119,8 @@ class IntegerSearch:
 
     def _propagate(self, lower: Floats, upper: Floats) -> Box | None:
         """Only the integers' bounds are taken: slivers around continuous values would hinder the local methods."""
+        if self.solver.smooth.functions.count == 1:
+            return lower, upper
         box = self.propagator.tighten(lower, upper)
         return box and (np.where(self.integer, box[0], lower), np.where(self.integer, box[1], upper))
 

@@ -11,8 +11,8 @@ from popsolve.recover.functions import accumulate, largest
 from popsolve.recover.saddle import SaddleSystem
 from popsolve.recover.smooth import SmoothModel
 
-# The methods stop at this many times the scale of the start: the problem is then probably unbounded.
-DIVERGED = 1e9
+# The methods stop at this many times the scale of the start, which then no longer fits.
+DIVERGED = 1e7
 
 
 class Subproblem:
@@ -27,20 +27,22 @@ class Subproblem:
         width, size = (upper - lower)[self._free], np.maximum(np.abs(x[self._free]), 1.0)
         self._scale = _power_of_two(np.where(width <= 1e3 * size, np.maximum(width, 1e-6 * size), size))
         self.n = len(self._free)
-        self.start, self.lower, self.upper = (v[self._free] / self._scale for v in (x, lower, upper))
         self._column = np.full(functions.n, -1)
         self._column[self._free] = np.arange(self.n)
 
         first = functions.first
         live = np.flatnonzero(self._column[first.columns] >= 0)
         owners, columns = first.rows[live], self._column[first.columns[live]]
-        slopes = np.zeros(functions.count)
-        np.maximum.at(slopes, owners, np.abs(functions.jacobian(x)[live]) * self._scale[columns])
-        # Where a gradient vanishes by accident or by degeneracy, the row's slope a little way off stands in.
+        # Where a gradient vanishes by accident or by degeneracy, the slope a little way off stands in.
         nearby = x.copy()
         nearby[self._free] += 0.01 * self._scale * (1.5 + np.sin(np.arange(self.n)))
-        np.maximum.at(slopes, owners, np.abs(functions.jacobian(nearby)[live]) * self._scale[columns])
-        self._weights = 1 / _power_of_two(slopes)
+        slopes = np.fmax(np.abs(functions.jacobian(x)), np.abs(functions.jacobian(nearby)))[live] * self._scale[columns]
+        self._weights = 1 / _power_of_two(_maxima(owners, slopes, functions.count))
+        # A variable that hardly shows in any row is in small units.
+        influence = _maxima(columns, slopes * self._weights[owners], self.n)
+        stretched = _power_of_two(np.minimum(self._scale / np.sqrt(np.maximum(influence, 1e-12)), width))
+        self._scale = np.where((influence > 0) & (influence < 1e-3), np.maximum(stretched, self._scale), self._scale)
+        self.start, self.lower, self.upper = (v[self._free] / self._scale for v in (x, lower, upper))
 
         split = np.searchsorted(owners, 1)
         self._rows, self.rows = np.unique(owners[split:], return_inverse=True)
@@ -119,3 +121,9 @@ class Subproblem:
 def _power_of_two(values: Floats) -> Floats:
     """Within a factor of two of each value; 1 for zero and for what is not finite."""
     return np.ldexp(1.0, np.clip(np.frexp(values * 0.7)[1], -500, 500))
+
+
+def _maxima(places: Ints, values: Floats, size: int) -> Floats:
+    maxima = np.zeros(size)
+    np.maximum.at(maxima, places, values)
+    return maxima
