@@ -68,10 +68,10 @@ def constant(terms: Sum) -> Number | None:
     return None if any(c and monomial for monomial, c in terms.items()) else terms.get((), 0)
 
 
-def add_into(total: Sum, terms: Sum, sign: int = 1) -> Sum:
+def add_into(total: Sum, terms: Sum, scale: Number = 1) -> Sum:
     get = total.get
     for monomial, c in terms.items():
-        total[monomial] = get(monomial, 0) + sign * c
+        total[monomial] = get(monomial, 0) + scale * c
     return total
 
 
@@ -90,17 +90,22 @@ class Expander:
         if degree > MAX_DEGREE:
             raise LimitError(f"a term of degree {degree:,} exceeds the degree limit of {MAX_DEGREE:,}")
         cost = products * max(1, degree / 8)  # a monomial takes time and memory in proportion to its degree
+        if cost > MAX_PRODUCTS:
+            raise _too_large(MAX_PRODUCTS)
+        self.spend(cost)
+
+    def spend(self, cost: float) -> None:
+        """For work that makes nothing larger, such as copying a sum."""
         self._spent += cost
-        if cost > MAX_PRODUCTS or self._spent > self._allowance:
-            raise _too_large(MAX_PRODUCTS if cost > MAX_PRODUCTS else int(self._allowance))
+        if self._spent > self._allowance:
+            raise _too_large(int(self._allowance))
 
     def multiply(self, left: Sum, right: Sum) -> Sum:
         if len(left) > len(right):
             left, right = right, left
         (short, short_degree), (long, long_degree) = _factors(left), _factors(right)
         if len(short) == 1 and not short_degree:
-            self._spent += len(long) / 4
-            self.charge(0, 0)
+            self.spend(len(long))
             scale = short[0][1]
             return {monomial: scale * c for monomial, c in long}
         self.charge(len(short) * len(long), short_degree + long_degree)
@@ -142,7 +147,7 @@ class Expander:
         steps = Expander(MAX_PRODUCTS)
         for _ in range(exponent):
             product = steps.multiply(product, base)
-        self.charge(int(min(steps._spent, MAX_PRODUCTS)), 0)
+        self.spend(steps._spent)
         return product
 
     def reciprocal(self, divisor: Number) -> Number:

@@ -16,10 +16,13 @@ from popsolve.formats.reader import Reader
 from popsolve.formats.source import Source
 from popsolve.polynomial import Monomial
 
-# Both take apart what the TERMS terminal has matched, once its blanks are gone.
+# These take apart what the TERMS terminal has matched, once its blanks are gone, and what POWERS has matched.
 _TERM = re.compile(r"(?=.)([-+]*)([\d.]+(?:[eE][-+]?\d+)?)?\*?([^-+]*)")
 _FACTOR = re.compile(r"(?:(sqr|power)\()?(\w+)[,^]?(\d*)", re.IGNORECASE)
-_POWERS = ("power", "pow", "rpower", "vcpower", "cvpower")
+_POWER = re.compile(
+    r"([-+\s]*)(?:([\d.][\w.+-]*)\s*\*\s*)?(sqr)?\(((?:[^()]++|\([^()]*\))*)\)\s*(?:[*^]+\s*(\d+)\s*)?", re.IGNORECASE
+)
+_POWER_FUNCTIONS = ("power", "pow", "rpower", "vcpower", "cvpower")
 
 
 class Arithmetic(Reader):
@@ -70,6 +73,28 @@ class Arithmetic(Reader):
             total[monomial] = c if old is None else old + c
         return total
 
+    def first_powers(self, powers: Token) -> Sum:
+        return self.add_powers({}, "", powers)
+
+    def signed_powers(self, sign: str, powers: Token) -> Sum:
+        return self.add_powers({}, sign, powers)
+
+    def add_powers(self, total: Sum, sign: str, powers: Token) -> Sum:
+        start = (powers.start_pos or 0) - len(sign)
+        for match in _POWER.finditer(sign + powers):
+            signs, digits, squared, inside, exponent = match.groups("")
+            terms = self.add_terms({}, "", Token("TERMS", inside, start + match.start(4)))
+            c = self._numbers.get(digits)
+            if c is None:
+                c = self._numbers[digits] = self._new_number(digits, powers)
+            self.at = start + match.end(4)
+            if squared:
+                terms = self.expander.square(terms)
+            if exponent:
+                terms = self.expander.power(terms, int(exponent))
+            add_into(total, terms, -c if signs.count("-") % 2 else c)
+        return total
+
     def _new_number(self, digits: str, terms: Token) -> Number:
         try:
             return expansion.number(digits)
@@ -106,6 +131,7 @@ class Arithmetic(Reader):
 
     def add_product(self, total: Sum, sign: str, product: Sum) -> Sum:
         if sign.count("-") % 2:
+            self.expander.spend(len(product))
             return add_into(total, product, -1)
         return add_into(product, total) if len(product) > 8 * len(total) + 64 else add_into(total, product)
 
@@ -175,7 +201,7 @@ class Arithmetic(Reader):
         if name == "sqr":
             _check_count(written, arguments, range(1, 2))
             return self.expander.square(arguments[0])
-        if name in _POWERS:
+        if name in _POWER_FUNCTIONS:
             _check_count(written, arguments, range(2, 3))
             return self._raise(*arguments)
         if name not in functions.FUNCTIONS:

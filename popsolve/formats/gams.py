@@ -52,7 +52,7 @@ class _Statements(Reader):
         self.defined: list[EquationSymbol] = []
         self.kind = self.variable_type = ""  # of the declaration being read
         self.current: Any = None  # the symbol that it named last
-        self.model: Symbol | None = None
+        self.chosen: set[str] | None = None  # the equations of the model that is solved
         self.objective: Symbol | None = None
         self.sense: Sense = "min"
         self.relaxed = False
@@ -92,7 +92,7 @@ class _Statements(Reader):
             elif self.kind == "equation":
                 symbol = self.equations[key] = EquationSymbol(name, self.at)
             else:
-                symbol = ScalarSymbol(name) if self.kind == "scalar" else ModelSymbol(name, set())
+                symbol = ScalarSymbol(name) if self.kind == "scalar" else ModelSymbol(name)
             self.symbols[key] = symbol
         elif symbol.kind != self.kind:
             raise ParseError(f"'{name}' is already declared as {described(symbol.kind)}; names ignore letter case")
@@ -105,7 +105,7 @@ class _Statements(Reader):
         if self.kind == "scalar":
             self.current.value = self.expressions.evaluate(data, position) if data.strip() else 0
         elif self.kind == "model":
-            self._select(self.current.equations, data, position)
+            self.current.equations = self._selection(data, position)
         elif self.kind == "variable":
             for entry in re.finditer(r"([^\s,]+)[ \t]*([^,\n]*)", data):
                 self.at = position + entry.start()
@@ -113,7 +113,8 @@ class _Statements(Reader):
         else:
             raise UnsupportedError("an equation takes no data; put a text that has a '/' in quotes")
 
-    def _select(self, chosen: set[str], data: str, position: int) -> None:
+    def _selection(self, data: str, position: int) -> set[str]:
+        chosen: set[str] = set()
         for entry in re.finditer(r"(-?)\s*+([^\s,+\-\[]++(?:\[[\w,]*\])*)", data):
             self.at = position + entry.start(2)
             if "." in entry[2]:
@@ -122,8 +123,9 @@ class _Statements(Reader):
                 named = set(self.equations)
             else:
                 symbol = self.symbols.find(entry[2], "equation", "model")
-                named = set(symbol.equations) if isinstance(symbol, ModelSymbol) else {entry[2].lower()}
+                named = symbol.members() if isinstance(symbol, ModelSymbol) else {entry[2].lower()}
             (chosen.difference_update if entry[1] else chosen.update)(named)
+        return chosen
 
     def definition(self, head: Token, body: Token) -> None:
         self.point_at(head)
@@ -157,13 +159,12 @@ class _Statements(Reader):
             self._ignore(text, position)
 
     def _ignore(self, text: str, position: int) -> None:
-        """A value that does not matter, unless a missing semicolon has made it swallow a statement."""
-        if re.search(r"=|\.\.|\n\$", text):
+        if gams_errors.may_hold_a_statement(text):
             self.expressions.evaluate(text, position)
 
     def solve(self, keyword: Token, model: Token, *clauses: Token) -> None:
         self.point_at(model)
-        self.model = self._find(model, "model")
+        self.chosen = self._find(model, "model").members()  # type: ignore[union-attr]
         model_type = None
         for clause in clauses:
             first, second = clause.split()
@@ -201,14 +202,11 @@ class _Statements(Reader):
     def problem(self, name: str) -> Problem:
         if not self.variables:
             raise ParseError("no variable is declared; a GAMS model starts like: Variables x, y;", self.source.file)
-        if self.model is None:
-            self._assume_solve()
-        chosen = self.model.equations if isinstance(self.model, ModelSymbol) else self.equations
+        chosen = self._assume_solve() if self.chosen is None else self.chosen
         rows = []
         for equation in self.defined:
             assert equation.body is not None
-            # A row outside the model is read only if it may have swallowed the next statement.
-            if equation.name.lower() in chosen or re.search(r"\.\.|\.\w+\s*=(?![a-zA-Z]=)", equation.body):
+            if equation.name.lower() in chosen or gams_errors.may_hold_a_statement(equation.body):
                 rows.append(self.expressions.constraint(equation.name, equation.body))
         for key, equation in self.equations.items():
             if equation.body is None and key in chosen:
@@ -225,10 +223,10 @@ class _Statements(Reader):
             file=self.source.file,
         )
 
-    def _assume_solve(self) -> None:
+    def _assume_solve(self) -> set[str]:
         """SparsePOP's files have no Solve statement."""
-        models = [symbol for symbol in self.symbols.values() if symbol.kind == "model"]
+        models = [symbol for symbol in self.symbols.values() if isinstance(symbol, ModelSymbol)]
         if len(models) > 1:
             raise ParseError("there are several models, and no Solve statement chooses one", self.source.file)
-        self.model = models[0] if models else None
         self.objective = self.symbols.get("objvar")
+        return models[0].equations if models and models[0].equations is not None else set(self.equations)

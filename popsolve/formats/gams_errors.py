@@ -14,6 +14,11 @@ _RELATIONS = {"<=": "=L=", "=<": "=L=", "<": "=L=", ">=": "=G=", "=>": "=G=", ">
 _SOLVE_FORM = "write: Solve MODEL using NLP minimizing VARIABLE;"
 
 
+def may_hold_a_statement(text: str) -> bool:
+    """Whether a missing semicolon may have made an expression that nobody reads swallow the next statement."""
+    return bool(re.search(r"\.\.|\n\$|=", re.sub("=[a-zA-Z]=", "", text, count=1)))
+
+
 def refusal(text: str) -> Error:
     """For a directive or a statement that popsolve does not implement."""
     word = re.match(r"\$?\s*\w*", text)[0]  # type: ignore[index]

@@ -32,7 +32,7 @@ class Expressions(Arithmetic):
 
     def constraint(self, name: str, body: Token) -> Constraint | None:
         """None for a row that constrains nothing."""
-        if re.search("=[nN]=", body) and not re.search(r"=[^nN\W]=|\.\.", body):
+        if re.search("=[nN]=", body) and not gams_errors.may_hold_a_statement(body):
             return None
         self.equation = name
         try:

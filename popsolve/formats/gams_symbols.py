@@ -44,6 +44,8 @@ class VariableSymbol:
             self.lo = lower_bound(value)
         if attribute in ("up", "fx"):
             self.up = upper_bound(value)
+        if attribute == "fx":  # however large, a fixed value is no stand-in for infinity
+            self.lo = self.up = value + 0.0
         if attribute == "l":
             self.level = value if math.isfinite(value) else None
 
@@ -74,7 +76,12 @@ class ScalarSymbol:
 class ModelSymbol:
     kind: ClassVar[str] = "model"
     name: str
-    equations: set[str]
+    equations: set[str] | None = None
+
+    def members(self) -> set[str]:
+        if self.equations is None:
+            raise ParseError(f"the model '{self.name}' lists no equations; write: Model {self.name} /all/;")
+        return self.equations
 
 
 Symbol = VariableSymbol | EquationSymbol | ScalarSymbol | ModelSymbol

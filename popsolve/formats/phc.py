@@ -15,7 +15,7 @@ from popsolve.polynomial import Polynomial
 from popsolve.problem import Constraint, Problem, Variable
 
 _HEADER = re.compile(r"\s*+([0-9]{1,9})(?:[ \t]+([0-9]{1,9}))?[ \t]*\n")
-_FURTHER_POLYNOMIAL = re.compile(r"\s*+(?:[-+*/^().]\s*+|\w++\s*+(?!\w))++;", re.ASCII)
+_FURTHER_POLYNOMIAL = re.compile(r"\s*+(?:[-+*/^().]\s*+|\w++\s*+(?!\w))+;", re.ASCII)
 
 
 def read(source: Source, name: str) -> Problem:

@@ -115,6 +115,8 @@ class _Statements(Expressions):
         if isinstance(parts[0], Token):
             self.point_at(parts[0])
             label, parts = parts[0][:-1].rstrip(), parts[1:]
+        if len(parts) > 1:
+            self.point_at(parts[1])
         return _Clause(list(parts[::2]), list(parts[1::2]), self.at, label)
 
     def first_terms(self, terms: Token) -> Sum:

@@ -48,7 +48,7 @@ class Expressions(Arithmetic):
 
     def lookup(self, name: str) -> Sum:
         if name in self.definitions:
-            self.expander.charge(len(self.definitions[name]), 0)
+            self.expander.spend(len(self.definitions[name]))
             return dict(self.definitions[name])
         return {(self.index(name),): 1}
 
@@ -88,7 +88,7 @@ class Expressions(Arithmetic):
         before, rest = text[start:position].strip(), text[position : position + 40]
         if before.isalpha() and rest[:1] not in ";" and (hint := diagnosis.did_you_mean(before, _KEYWORDS, 0.75)):
             return ParseError(f"'{before}' is no keyword{hint}"), text.index(before, start)
-        if re.match(r"[eglEGL]=", rest) or rest.startswith(".."):
+        if rest.startswith(".."):
             return ParseError("this looks like GAMS; name the file .gms, or write <=, >= and =="), position
         if re.search(r"\bin$", before, re.IGNORECASE):
             return ParseError("'in' takes an interval [0, 1], a set {-1, 1} or {0..5}, R or Z"), position

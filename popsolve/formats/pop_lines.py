@@ -9,8 +9,15 @@ from popsolve.formats import diagnosis
 from popsolve.formats.source import Source
 
 _RELATION = re.compile(r"[<>=≤≥⪰⪯≽≼∈]|\bin\b", re.IGNORECASE)
-_KEYWORD = r"(?:min|max)(?:imi[sz]e)?|binary|integer|spin|real|variables"
-_STANDS_ALONE = re.compile(rf"\s*(?:{_KEYWORD})\b", re.IGNORECASE)
+_SENSE = r"(?:min|max)(?:imi[sz]e)?"
+_KEYWORD = rf"{_SENSE}|binary|integer|spin|real|variables"
+_OBJECTIVE = re.compile(rf"\s*{_SENSE}\b", re.IGNORECASE)
+_DOMAIN = r"real|free|binary|integer|spin|nonnegative"
+_DECLARATION = re.compile(
+    rf"^\s*(?:{_DOMAIN}|bin|int|var|(?:binarie|integer|spin|variable)s?)\b(?!\s*+\[)[\w\s,:\[\]]*+$"
+    rf"|[\w\]]\s++(?:{_DOMAIN})\s*+$",
+    re.IGNORECASE,
+)
 _WAITING = re.compile(rf"(?:[-+*/^<>=≤≥⪰⪯≽≼∈,:\\]|\bin|(?:^|;)\s*(?:{_KEYWORD}))$", re.IGNORECASE)
 _LOWER_HALF = re.compile(r"\s*(?:\w+\s*:)?[-+\s]*[\d.]+\s*[<>=≤≥]+[^<>=≤≥]*")
 _UNCLEAR = (
@@ -35,8 +42,8 @@ def end_statements(source: Source, text: str) -> str:
             continue
         if line[0] == "*":
             raise source.locate(ParseError("a comment starts with '#'; indent a line that multiplies"), start, text)
-        if previous is not None and depth <= 0:
-            continued = statement.takes(line, start, bool(_WAITING.search(lines[previous].rstrip()[-200:])))
+        if previous is not None:
+            continued = statement.takes(line, start, depth > 0 or bool(_WAITING.search(lines[previous].rstrip()[-40:])))
             if continued is None:
                 raise source.locate(ParseError(_UNCLEAR), statement.loose[0] if statement.loose else start, text)
             if not continued:
@@ -54,6 +61,7 @@ class _Statement:
     def __init__(self) -> None:
         self.indent = 0
         self.empty, self.complete, self.lower_half = True, False, False
+        self.closed = False  # a declaration, which no sign can continue
         self.loose: tuple[int, int] | None = None  # position and indent of a signed line that might start another
 
     def after(self, line: str, depth: int) -> _Statement:
@@ -63,7 +71,7 @@ class _Statement:
         if tail.strip():
             if state.empty:
                 state.indent, state.lower_half = cut + _indent(tail), bool(_LOWER_HALF.fullmatch(tail))
-                state.complete = bool(_STANDS_ALONE.match(tail))
+                state.complete, state.closed = bool(_OBJECTIVE.match(tail)), bool(_DECLARATION.search(tail))
             state.empty = False
             state.complete |= bool(_RELATION.search(tail))
         return state
@@ -73,7 +81,7 @@ class _Statement:
         first, related = line.lstrip()[0], bool(_RELATION.search(line.partition(";")[0]))
         if waiting or first in "*/^<>=≤≥⪰⪯≽≼∈,":
             return None if related and self.loose else True
-        if first not in "+-" or self.empty:
+        if first not in "+-" or self.empty or self.closed:
             return False
         if not self.complete:
             return True

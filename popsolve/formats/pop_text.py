@@ -35,6 +35,10 @@ class PopText:
         self.source = source
         text = _COMMENT.sub("", source.text)
         text = text if text.isascii() else text.translate(_SAME_LENGTH)
+        if gams := re.search(r"=[EGL]=|(?<=\s)=[egl]=(?=\s)", text):  # would pass for a chain through a variable E
+            raise source.locate(
+                ParseError("this is GAMS; name the file .gms, or write ==, >= and <="), gams.start(), text
+            )
         text = _SUBJECT_TO.sub(lambda match: ";".ljust(len(match[0])), text)
         self._lines = re.sub(r"\band\b", ",  ", text)
         self._ends, self._shifts = [0], [0]  # from each position in `text` on, so many characters were added
