@@ -10,6 +10,7 @@ import numpy as np
 from popsolve.model import Floats, Ints, Mask
 from popsolve.presolve.propagate import Propagator
 from popsolve.recover.continuous import Candidate, ContinuousSolver, best
+from popsolve.recover.mixed_linear import MixedLinear
 from popsolve.recover.moves import Moves
 
 WHOLE = 1e-6
@@ -22,6 +23,7 @@ class IntegerSearch:
 
     def __init__(self, solver: ContinuousSolver) -> None:
         self.solver, self.integer = solver, solver.model.integer
+        self._failures, self._succeeded = 0, False
 
     @cached_property
     def propagator(self) -> Propagator:
@@ -31,6 +33,10 @@ class IntegerSearch:
     def moves(self) -> Moves:
         return Moves(self.solver)
 
+    @cached_property
+    def mixed_linear(self) -> MixedLinear:
+        return MixedLinear(self.solver)
+
     def rounded(self, x: Floats) -> Floats:
         return np.where(self.integer, np.round(x), x) + 0.0
 
@@ -38,13 +44,22 @@ class IntegerSearch:
         """Rounds the start and also dives from it, deeper if rounding failed; then takes single and paired steps."""
         found = self._descend(self._complete(start, lower, upper, deadline), lower, upper, deadline)
         dived = self._dive(start, lower, upper, 1 if found.feasible else 4, deadline)
-        if np.array_equal(dived.x[self.integer], found.x[self.integer]):
-            return best(found, dived)
-        return best(found, self._descend(dived, lower, upper, deadline))
+        if not np.array_equal(dived.x[self.integer], found.x[self.integer]):
+            dived = self._descend(dived, lower, upper, deadline)
+        found = best(found, dived)
+        # Integer programmes are costly: they serve to find a first point, and ever more rarely as they fail to.
+        if not (found.feasible or self._succeeded):
+            self._failures += 1
+            if self._failures.bit_count() == 1:
+                found = self._alternate(found, start, lower, upper, deadline)
+        self._succeeded |= found.feasible
+        return found
 
     def improve(self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float) -> Candidate:
         """Frees a random part of the integers, pushes one of them off its value, and dives again."""
         found = self._descend(self.solver.assess(x), lower, upper, deadline)
+        if not self.integer.all() or self.solver.smooth.functions.count > 1:
+            found = self._alternate(found, found.x, lower, upper, deadline)
         movable = np.flatnonzero(self.integer & (lower < upper))
         for _ in range(min(4 * len(movable), 40)):
             if time.monotonic() > deadline:
@@ -60,6 +75,21 @@ class IntegerSearch:
                 high[pushed] = value - 1
             trial = self._dive(np.clip(found.x, low, high), low, high, 6, deadline)
             found = best(found, self._descend(trial, lower, upper, deadline))
+        return found
+
+    def _alternate(self, found: Candidate, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+        """Integer programmes in each block of factors in turn, and then with nothing held."""
+        held = np.zeros(len(x), dtype=bool)
+        if not found.feasible:
+            x = self.solver.solve(x, lower, upper, deadline).x
+        for turn in range(6):
+            held = self.mixed_linear.cover(held) if turn % 3 < 2 else np.zeros(len(x), dtype=bool)
+            if (guess := self.mixed_linear.solve(self.rounded(x), held, lower, upper, deadline)) is not None:
+                trial = self._descend(self._complete(guess, lower, upper, deadline), lower, upper, deadline)
+                if trial.feasible and not found.feasible:
+                    return trial
+                found = best(found, trial)
+                x = found.x if found.feasible else trial.x
         return found
 
     def _complete(self, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
