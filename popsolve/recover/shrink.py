@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-
 import numpy as np
 
 from popsolve import exact
@@ -60,19 +58,25 @@ def _by_ellipsoids(
 ) -> None:
     """|F' v(t)|^2 <= gap gives |(F u) . v(t)| <= |u| sqrt(gap) for any u; choose u so that (F u) . v is t_i - c."""
     assembly, plan, model = relaxation.assembly, relaxation.design.plan, relaxation.design.scaled.model
-    for lines, f in zip(group.lines, factors, strict=True):
-        part, places = plan.blocks[assembly.line_owners[lines[0]]], assembly.line_places[lines]
-        variables = np.array(part.variables, dtype=np.intp)
-        if part.weight is not ONE or places[0] or not (np.maximum(-model.lower, model.upper)[variables] <= 1).all():
-            continue
-        linear = np.flatnonzero((places > 0) & (places <= len(variables)))
-        with contextlib.suppress(np.linalg.LinAlgError):
-            inverse = np.linalg.inv(f)
-            centres = inverse[:, 0] @ inverse[:, linear] / (inverse[:, 0] @ inverse[:, 0])
-            u = inverse[:, linear] - np.outer(inverse[:, 0], centres)
-            miss = f @ u - np.eye(len(f))[:, linear]
-            miss[0] += centres
-            error = (np.abs(miss) + 1e-12 * np.abs(f) @ np.abs(u)).sum(axis=0)
-            radius = (np.linalg.norm(u, axis=0) * np.sqrt(gap) + error) * (1 + _MARGIN) + _MARGIN * np.abs(centres)
-            which = variables[places[linear] - 1]
-            low[which], high[which] = np.fmax(low[which], centres - radius), np.fmin(high[which], centres + radius)
+    parts = [plan.blocks[k] for k in assembly.line_owners[group.lines[:, 0]].tolist()]
+    places = assembly.line_places[group.lines]
+    inside = (np.maximum(-model.lower, model.upper) <= 1).tolist()
+    usable = np.array([part.weight is ONE and all(inside[i] for i in part.variables) for part in parts])
+    usable &= (places[:, 0] == 0) & (np.linalg.slogdet(factors)[0] != 0)
+    f, places = factors[usable], places[usable]
+    inverse = np.linalg.inv(f)
+    first = inverse[:, :, :1]
+    centres = (first * inverse).sum(axis=1) / (first * first).sum(axis=1)
+    u = inverse - first * centres[:, None, :]
+    miss = f @ u - np.eye(group.size)
+    miss[:, 0] += centres
+    error = (np.abs(miss) + 1e-12 * np.abs(f) @ np.abs(u)).sum(axis=1)
+    radii = (np.linalg.norm(u, axis=1) * np.sqrt(gap) + error) * (1 + _MARGIN) + _MARGIN * np.abs(centres)
+    owners = [part.variables for part, good in zip(parts, usable.tolist(), strict=True) if good]
+    # In every basis the variables themselves follow the constant.
+    which = [
+        [own[k - 1] if 0 < k <= len(own) else -1 for k in row] for own, row in zip(owners, places.tolist(), strict=True)
+    ]
+    variables = np.array(which, dtype=np.intp).reshape(places.shape)
+    np.fmax.at(low, variables[variables >= 0], (centres - radii)[variables >= 0])
+    np.fmin.at(high, variables[variables >= 0], (centres + radii)[variables >= 0])

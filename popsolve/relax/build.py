@@ -101,6 +101,8 @@ def _design(scaled: Scaled, hierarchy: Hierarchy, point: Floats, options: Option
     else:
         if hierarchy.kind == "term":  # products of bounds would make every term needed
             constraints = replace(constraints, factors=[])
+        if hierarchy.kind == "lean":
+            constraints = replace(constraints, factors=[g for g in constraints.factors if len(g) <= 3])
         plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain)
     return Design(hierarchy, scaled, plan, whole)
 

@@ -43,5 +43,5 @@ def lasserre(constraints: Constraints, order: int, cliques: Cliques, merge: floa
         degree, variables = 2 * order - exact.degree(h), exact.support(h)
         homes = [] if not degree else [cliques.merged(variables, merge)] if plain else cliques.containing(variables)
         equalities += [Multiplier([[h]], home, degree, slack=slack) for home in homes or [()]]
-    pairs = choose_pairs(constraints.factors, order, cliques)
+    pairs = choose_pairs(constraints.factors, cliques)
     return Plan(order, constraints.rules, cliques.sets, blocks, equalities, constraints.factors, pairs)

@@ -13,7 +13,7 @@ _TERMS = 60_000  # of all products together, unless the relaxation is itself lar
 _LONG_ROWS = 2500
 
 
-def choose_pairs(factors: list[Terms], order: int, cliques: Cliques) -> list[tuple[int, int]]:
+def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]]:
     """The pairs that fit a clique, the shortest products first, within a budget. A factor times 1 is (k, -1)."""
     supports = [exact.support(g) for g in factors]
     members: dict[tuple[int, ...], list[int]] = {}

@@ -77,8 +77,8 @@ def _run(problem: Any, lmi: Lmi, request: Request, tolerance: float) -> SdpSolut
                 max_iterations=_ITERATIONS,
                 abs_ipm_opt_tol=tolerance * max(min(request.unit, 1.0), 1e-2),
                 rel_ipm_opt_tol=1e-15,  # CVXOPT's relative gap knows nothing of the objective's constant
-                rel_prim_fsb_tol=10 * tolerance,
-                rel_dual_fsb_tol=10 * tolerance,
+                rel_prim_fsb_tol=100 * tolerance,  # the dual residual is repaired below
+                rel_dual_fsb_tol=100 * tolerance,
                 primals=False,
                 duals=False,
                 apply_solution=False,

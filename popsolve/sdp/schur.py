@@ -101,7 +101,7 @@ class Schur:
         terms = (matrix.indptr[group.entries[:, -1] + 1] - matrix.indptr[group.entries[:, 0]])[blocks]
         dense = isinstance(self._storage, cholesky.Dense)
         if group.size == 1:
-            short = (terms <= max(8, self._lmi.m // 12)) | (not dense)
+            short = (terms <= max(8, min(40, self._lmi.m // 20))) | (not dense)
         else:
             short = (terms <= max(80, min(2 * classes, 300))) & (group.size <= SMALL)
         parts: list[_Scattered | _LongRows | _Blocks] = []

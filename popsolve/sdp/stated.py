@@ -71,15 +71,18 @@ def contained(request: Request) -> Iterator[None]:
 
 def judge(name: str, lmi: Lmi, request: Request, w: Floats, duals: list[Floats], iterations: int) -> SdpSolution:
     """Measure what a solver returned, whatever it called it."""
-    z = duals[0]
-    if not (np.isfinite(w).all() and np.isfinite(z).all()):
+    duals = [z for z in duals if np.isfinite(z).all()]
+    if not (np.isfinite(w).all() and duals):
         return SdpSolution(name, "stalled", iterations)
-    slack = lmi.constant + lmi.apply(w)
-    primal_residual = max(0.0, *(-float(np.linalg.eigvalsh(stack).min()) for stack in lmi.by_size(slack)))
-    residual = lmi.adjoint(z) - lmi.cost
-    dual_residual = float(np.abs(residual).max())
-    primal, dual = float(lmi.cost @ w) + lmi.offset, lmi.offset - float(lmi.constant @ z)
-    error = max(abs(primal - dual), abs(float(residual @ w)))
+
+    def outside(flat: Floats) -> float:
+        return max(0.0, *(-float(np.linalg.eigvalsh(stack).min()) for stack in lmi.by_size(flat)))
+
+    residuals = [lmi.adjoint(z) - lmi.cost for z in duals]
+    dual_residual, k = min((max(float(np.abs(r).max()), outside(duals[k])), k) for k, r in enumerate(residuals))
+    primal_residual = outside(lmi.constant + lmi.apply(w))
+    primal, dual = float(lmi.cost @ w) + lmi.offset, lmi.offset - float(lmi.constant @ duals[k])
+    error = max(abs(primal - dual), abs(float(residuals[k] @ w)))
     status = grade(error, max(primal_residual, dual_residual), dual, request)
     return SdpSolution(name, status, iterations, w, duals, (primal + dual) / 2, error, primal_residual, dual_residual)
 

@@ -15,7 +15,7 @@ from popsolve.search.attempt import Attempt, Bound
 from popsolve.search.state import LARGE, Search
 from popsolve.search.tree import Tree, describe
 
-_CHEAP = 0.12  # estimated seconds; a relaxation below this is tried before any branching
+_CHEAP = 0.15  # estimated seconds of root relaxations that come before any branching
 _EXTRA_ORDERS = 5  # above the lowest; beyond that the monomial basis is too ill-conditioned to gain anything
 _LEADER = 4.0  # the tree with the best bound gets this many times the others' time
 
@@ -47,7 +47,7 @@ class _Ladder:
         self.roots: list[Attempt] = []
         self.work = 0.0
         self._reported: dict[Hierarchy, int] = {}
-        self._powers = 0
+        self._powers = self._setbacks = 0
         self._searched = 0.0
         self._tightened = search.incumbent.value
 
@@ -58,7 +58,7 @@ class _Ladder:
         while not search.done or (self.options.export and rung and search.shown is None):
             if rung is not None and not self._affordable(rung):
                 rung = next(rungs, None) if rung.hierarchy.kind in ("lean", "term") else None
-            elif rung is not None and (rung.seconds <= max(_CHEAP, 0.3 * self.work) or not self._can_branch()):
+            elif rung is not None and (self._due(rung) or not self._can_branch()):
                 self._solve_root(rung.hierarchy)
                 rung = None if search.done else next(rungs, None)
             elif self._can_branch():
@@ -69,6 +69,11 @@ class _Ladder:
         if not search.done and not search.incumbent.points:
             search.search_locally(2 if search.model.n > LARGE else 50)
         search.stop = search.stop or "order_reached"
+
+    def _due(self, rung: _Rung) -> bool:
+        """Roots get a third of the time, and less once a higher order has failed to help."""
+        branching = sum(tree.work for tree in self.trees)
+        return (self.work - branching + rung.seconds) * 3**self._setbacks <= _CHEAP + 0.5 * branching
 
     def _affordable(self, rung: _Rung) -> bool:
         context = self.search.context
@@ -86,15 +91,15 @@ class _Ladder:
         highest = options.max_order or lowest + _EXTRA_ORDERS + 4 * (options.relaxation == "adaptive")
         kind = options.relaxation or "sparse"
         first = self._estimate(Hierarchy(kind, lowest))
-        if first is not None and not options.plain and first.seconds > _CHEAP:
+        if first is not None and not options.plain and first.seconds > _CHEAP / 5:
             below = [Hierarchy("lean", 1)] * (options.relaxation is None) + [
                 Hierarchy(kind, d) for d in range(1, lowest)
             ]
-            if options.relaxation is None and lowest > 1:
+            if options.relaxation is None and lowest > 1 and first.seconds > 1:
                 below.append(Hierarchy("term", lowest))
             for hierarchy in below:
                 rung = self._estimate(hierarchy)
-                if rung is not None and rung.seconds < first.seconds / 3:
+                if rung is not None and rung.seconds < first.seconds / 2:
                     yield rung
         for order in range(lowest, highest + 1):
             if kind == "adaptive" and order > lowest and repeats_previous(search.model, order):
@@ -130,10 +135,11 @@ class _Ladder:
             return
         attempt = root.solve(search, prepared)
         self.work += prepared.seconds
+        self._setbacks += any(old.bound.best > attempt.bound.best + search.tolerance for old in self.roots)
         if options.perturbation and not search.done:
             root.solve_perturbed(search, attempt)
         if root.lacks_accuracy(search, attempt) and not options.no_scaling:
-            root.solve_centred(search, attempt)
+            self.work += prepared.seconds * bool(root.solve_centred(search, attempt))
         if len(self.roots) < 2:
             proofs.try_unbounded(search)
         proofs.try_roots(search, attempt.looks_empty)

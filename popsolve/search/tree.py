@@ -162,9 +162,10 @@ class Tree:
         assert attempt.moments is not None
         integer = search.model.integer
         whole = np.abs(x - np.round(x))[integer].max(initial=0) < 1e-2
-        promising = whole and (
-            attempt.moments.variance.max(initial=0) < 1e-3 or integer.any() or incumbent.local.assess(x)[1] < 1e-4
-        )
+        promising = whole and (attempt.moments.variance.max(initial=0) < 1e-3 or integer.any())
+        if whole and not promising:
+            objective, violation = incumbent.local.assess(x)
+            promising = violation < 1e-4 and objective < incumbent.value
         if promising or self._searches < 5 + self.nodes / (10 if incumbent.points else 3):
             self._searches += 1
             self.work += 0.005
