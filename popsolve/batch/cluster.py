@@ -31,8 +31,7 @@ def connect(address: str) -> Any:
     except ImportError:
         raise UsageError("--scheduler needs Dask: install popsolve with its `cluster` extra") from None
     # Dask logs a traceback for each lost connection; the run reports those in its own words.
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    logging.disable()
     try:
         asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_SECONDS))
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

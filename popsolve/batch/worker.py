@@ -17,6 +17,7 @@ SOLVER = "popsolve.batch.attempt"
 
 GRACE = 1.0  # seconds past the limit in which the solver may still stop by itself
 LIBRARIES = 128 * 2**20  # what Python and the numerical libraries take, on top of a problem's memory limit
+_LEAST_GRACE = 0.3
 _START_UP = 60.0
 _TICK = 0.02
 _MOST_LEFT_OVER = 256 * 2**20
@@ -80,8 +81,10 @@ class _Watch:
             if kind == FAILED:
                 return self._job.failure(content, self._timed())
             if kind == READY:
+                # The user has waited for the start-up too, so it comes out of the grace.
+                grace = max(GRACE - (time.monotonic() - self._started), _LEAST_GRACE)
                 self._activity, self._started = "reading", time.monotonic()
-                self._deadline = self._started + self._job.options.seconds + GRACE
+                self._deadline = self._started + self._job.options.seconds + grace
             elif kind == PROGRESS:
                 self._activity, self._best = content
             if kind in (READY, PROGRESS):

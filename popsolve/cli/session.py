@@ -11,6 +11,7 @@ from argparse import Namespace
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from popsolve.batch.job import Event, Job
@@ -77,6 +78,8 @@ class Session:
             try:
                 for event in stack.enter_context(contextlib.closing(self._runner(todo))):
                     self._follow(event, todo)
+                    if event is None and not self._arguments.json:
+                        import_module("popsolve.report.text")  # while idle, rather than after the result
                 if self._saved:
                     self._saved.close()
             except Error as error:  # a full disk or a lost cluster: what is done still gets its report

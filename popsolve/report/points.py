@@ -23,7 +23,7 @@ def points(result: Result, complete: bool) -> list[Grid]:
     for start in range(0, len(solutions), _SIDE_BY_SIDE):
         group = solutions[start : start + _SIDE_BY_SIDE]
         rows = [[name, *(number(s.values.get(name)) for s in group)] for name in group[0].values]
-        title, header = "Solution" if result.status == "optimal" else "Best point", []
+        title, header = {"optimal": "Solution", "unbounded": "Start of the curve"}.get(result.status, "Best point"), []
         if len(solutions) > 1:
             title = "Solutions" if result.status == "optimal" else "Feasible points"
             header = ["", *(f"no. {start + k + 1}" for k in range(len(group)))]

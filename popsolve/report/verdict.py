@@ -82,7 +82,8 @@ def advice(result: Result) -> list[str]:
         tips.append("Leave out --order, so that popsolve picks orders and branches by itself.")
     if options.get("plain"):
         tips.append("Leave out --plain, which turns off cuts and bound tightening.")
-    if result.bound is None and result.relaxation and not options.get("radius"):
+    finished = result.solver and result.stop_reason in ("order_reached", "numerical")
+    if result.bound is None and finished and not options.get("radius"):
         tips.append("Give every variable finite bounds, or search a ball with --radius R.")
     if result.gap is not None and 0 < result.gap <= 1e-3:
         tips.append(f"Accept this gap: --gap {1.5 * result.gap:.0e}.")

@@ -29,10 +29,10 @@ def cluster(tmp_path):
         return psutil.Process(process.pid)
 
     with contextlib.ExitStack() as stack:
-        dask("scheduler", "--port", "0")
+        scheduler = dask("scheduler", "--port", "0")
         workers = [dask("worker", "--nthreads", "1", "--no-nanny", "--local-directory", home) for _ in range(2)]
         wait_for(lambda: card.exists() and card.read_text().strip().endswith("}"))
-        yield json.loads(card.read_text())["address"], workers
+        yield json.loads(card.read_text())["address"], workers, scheduler
 
 
 def solvers(worker):
@@ -43,7 +43,7 @@ def solvers(worker):
 
 
 def test_a_batch_survives_the_loss_of_a_worker(cluster, tmp_path):
-    address, workers = cluster
+    address, workers, _ = cluster
     write(tmp_path / "d", {f"p{k}.gms": bowl(k) for k in range(8)} | {"q.gms": NOT_POLYNOMIAL})
     with start("d", "--scheduler", address, "--json", cwd=tmp_path) as run:
         # A worker has a child process from its first job on; stopped, that job cannot finish before the kill.
@@ -57,6 +57,18 @@ def test_a_batch_survives_the_loss_of_a_worker(cluster, tmp_path):
     assert [results[f"p{k}"]["objective"] for k in range(8)] == pytest.approx(range(8), abs=1e-5)
     assert results["q"]["error"]["kind"] == "unsupported"
     assert wait_for(lambda: has_ended(solver))
+
+
+def test_a_lost_scheduler_is_one_line(cluster, tmp_path):
+    address, workers, scheduler = cluster
+    for worker in workers:
+        worker.kill()
+    write(tmp_path, {"p.gms": bowl(0)})
+    with start("p.gms", "--scheduler", address, cwd=tmp_path) as run:
+        assert "no workers" in run.stderr.readline()
+        scheduler.kill()
+        err = run.stderr.read()
+    assert run.returncode == 2 and err.count("\n") == 1 and "was lost" in err
 
 
 def test_a_malformed_address_is_one_line(tmp_path):
