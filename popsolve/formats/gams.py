@@ -103,12 +103,16 @@ class _Statements(Reader):
     def _take_data(self, data: str, position: int) -> None:
         """What stands between slashes after a name."""
         if self.kind == "scalar":
+            if re.match(r"\s*+[\w'\".]++\s++[\d.]", data):  # a label and its value
+                raise gams_errors.indexed(self.current.name)
             self.current.value = self.expressions.evaluate(data, position) if data.strip() else 0
         elif self.kind == "model":
             self.current.equations = self._selection(data, position)
         elif self.kind == "variable":
             for entry in re.finditer(r"([^\s,]+)[ \t]*([^,\n]*)", data):
                 self.at = position + entry.start()
+                if not entry[2].strip():
+                    raise ParseError("expected data such as /lo 0, up 1/; a text with a '/' needs quotes")
                 self._set_attribute(self.current, entry[1].lower(), entry[2], position + entry.start(2))
         else:
             raise UnsupportedError("an equation takes no data; put a text that has a '/' in quotes")

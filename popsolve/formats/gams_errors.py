@@ -62,7 +62,7 @@ def in_statement(text: str, position: int) -> tuple[Error, int]:
     if before.rstrip().endswith(("..", "=")):
         return ParseError("an expression is missing here"), start + len(before.rstrip())
     if rest.startswith("/"):
-        return ParseError("this '/' opens a list or a value that no second '/' closes"), position
+        return ParseError("this '/' opens a list that no second '/' closes; a text with a '/' needs quotes"), position
     if not before.strip() and (word := re.match(r"[a-z_]\w*", rest, re.IGNORECASE)):
         if re.match(r"[^;]*=[egl]=", rest, re.IGNORECASE):
             return ParseError("an equation is defined by its name and two dots, as in: e1.. x =L= 1;"), position
@@ -87,7 +87,10 @@ def in_expression(text: str, position: int, equation: bool) -> tuple[Error, int]
         not equation or re.search("=[a-z]=", before, re.IGNORECASE)
     ):
         return ParseError(f"a ';' is missing before {diagnosis.quoted(rest)}"), len(before.rstrip())
-    if equation and diagnosis.open_bracket(text, position) is None and not before.rstrip().endswith(tuple("+-*/^=")):
+    opened = diagnosis.open_bracket(text, position)
+    if opened and text[opened - 1].isalpha() and re.match(r"[<>]|=(?![a-z]=)|(?:[lg][te]|eq|ne|and|or)\b", rest, re.I):
+        return UnsupportedError("a condition inside a function is not polynomial"), position
+    if equation and opened is None and not before.rstrip().endswith(tuple("+-*/^=")):
         if re.match("=[a-z]=", rest, re.IGNORECASE) and re.search("=[a-z]=", before, re.IGNORECASE):
             return ParseError("an equation has one relation; write two equations, or add a missing ';'"), position
         if (sign := re.match("[<>=]{1,2}", rest)) and sign[0] in _RELATIONS and not re.match("=[eglEGL]=", rest):

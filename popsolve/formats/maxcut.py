@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 from popsolve import expansion
 from popsolve.cuts import cut_problem
@@ -26,7 +27,7 @@ def read(source: Source, name: str) -> Problem:
         nodes, count = int(header[0][0]), int(header[1][0])
         if nodes > MAX_NODES:
             raise LimitError(f"{nodes:,} nodes exceed the node limit of {MAX_NODES:,}")
-        edges: dict[tuple[int, int], expansion.Number] = {}
+        edges: Counter[tuple[int, int, expansion.Number]] = Counter()
         for fields in lines:
             position = fields[0].start()
             if len(fields) not in (2, 3):
@@ -35,15 +36,19 @@ def read(source: Source, name: str) -> Problem:
                 if not _is_count(field[0]) or not 1 <= int(field[0]) <= nodes:
                     position = field.start()
                     raise ParseError(f"{field[0][:40]!r} is no node: they are numbered from 1 to {nodes}")
-            i, j = sorted(int(field[0]) for field in fields[:2])
-            if (i, j) in edges:  # both directions of one edge, or two parallel edges? The file does not say.
-                raise ParseError(f"the edge {i} {j} is listed twice; list it once, with its whole weight")
+            i, j = (int(field[0]) for field in fields[:2])
             position = fields[-1].start()
-            edges[i, j] = _weight(fields[2][0]) if len(fields) == 3 else 1
+            weight = _weight(fields[2][0]) if len(fields) == 3 else 1
+            if i != j and (j, i, weight) in edges:  # one edge in both directions, or two edges? The file does not say.
+                position = fields[0].start()
+                raise ParseError(
+                    f"the edge {i} {j} is listed twice, once each way; list it once, with its whole weight"
+                )
+            edges[i, j, weight] += 1
         position = header[1].start()
-        if len(edges) != count:
-            raise ParseError(f"{count} edges are announced, but {len(edges)} are listed")
-        return cut_problem(nodes, ((i - 1, j - 1, w) for (i, j), w in edges.items()), name, source.file)
+        if edges.total() != count:
+            raise ParseError(f"{count} edges are announced, but {edges.total()} are listed")
+        return cut_problem(nodes, ((i - 1, j - 1, w) for i, j, w in edges.elements()), name, source.file)
     except Error as error:
         raise source.locate(error, position, text) from None
 

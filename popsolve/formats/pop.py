@@ -10,16 +10,14 @@ from typing import Any
 from lark import Token
 
 from popsolve import expansion
-from popsolve.errors import ParseError, UnsupportedError, UsageError
-from popsolve.expansion import Number, Sum, add_into, rounded
+from popsolve.errors import ParseError, UnsupportedError
+from popsolve.expansion import Number, Sum, rounded
 from popsolve.formats import pop_domains
+from popsolve.formats.pop_constraints import RELATIONS, Constraints, Matrix, Norm, bare_variable
 from popsolve.formats.pop_domains import Domain, as_float
-from popsolve.formats.pop_expressions import Expressions
 from popsolve.formats.source import Source
 from popsolve.polynomial import Polynomial
-from popsolve.problem import Constraint, MatrixConstraint, Problem, Relation, Sense
-
-_RELATIONS: dict[str, Relation] = {"<=": "<=", "=<": "<=", ">=": ">=", "=>": ">=", "==": "==", "=": "=="}
+from popsolve.problem import Problem, Relation, Sense
 
 
 def read(source: Source, name: str) -> Problem:
@@ -29,18 +27,8 @@ def read(source: Source, name: str) -> Problem:
 
 
 @dataclass
-class _Matrix:
-    rows: list[list[Sum]]
-
-
-@dataclass
-class _Norm:
-    entries: list[Sum]
-
-
-@dataclass
 class _Clause:
-    """Sides with relations between them, or one side in a domain. A side is a sum, a matrix, a norm or infinity."""
+    """Sides with relations between them, or one side in a domain."""
 
     sides: list[Any]
     relations: list[Token]
@@ -49,14 +37,12 @@ class _Clause:
     domain: Domain | None = None
 
 
-class _Statements(Expressions):
+class _Statements(Constraints):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.goal: Polynomial | None = None
         self.sense: Sense = "min"
         self.caption: Token | None = None
-        self.constraints: list[Constraint] = []
-        self.matrices: list[MatrixConstraint] = []
         self.declared: set[int] = set()
         self.strict = False  # a `variables` statement promises that all of them are declared
 
@@ -76,11 +62,11 @@ class _Statements(Expressions):
     def entries(self, *entries: Sum) -> list[Sum]:
         return list(entries)
 
-    def matrix(self, *parts: Any) -> _Matrix:
-        return _Matrix([part for part in parts if isinstance(part, list)])
+    def matrix(self, *parts: Any) -> Matrix:
+        return Matrix([part for part in parts if isinstance(part, list)])
 
-    def norm(self, *parts: Any) -> _Norm:
-        return _Norm(self.matrix(*parts).rows[0])
+    def norm(self, *parts: Any) -> Norm:
+        return Norm(self.matrix(*parts).rows[0])
 
     def interval(self, opening: Token, low: Any, high: Any, closing: Token) -> Domain:
         for bracket, end in ((opening, low), (closing, high)):
@@ -129,14 +115,14 @@ class _Statements(Expressions):
         previous = None
         for clause in filter(None, clauses):
             self.at = clause.position
-            if _ends_with_name(previous) and len(clause.relations) < 2 and _bare_variable(clause.sides[0]) is not None:
+            if _ends_with_name(previous) and len(clause.relations) < 2 and bare_variable(clause.sides[0]) is not None:
                 assert previous is not None
                 if not clause.domain and _direction(clause) in (None, _direction(previous)):
                     raise ParseError("'0 <= x, y <= 1' reads two ways; write 'x, y in [0, 1]', or separate with ';'")
             if not clause.relations and not clause.domain:
                 waiting.append(clause)
                 continue
-            if any(_bare_variable(other.sides[0]) is None for other in [*waiting, clause]) and waiting:
+            if any(bare_variable(other.sides[0]) is None for other in [*waiting, clause]) and waiting:
                 break
             for other in [*waiting, clause]:
                 self._state(replace(clause, sides=[other.sides[0], *clause.sides[1:]]))
@@ -147,81 +133,15 @@ class _Statements(Expressions):
 
     def _state(self, clause: _Clause) -> None:
         if clause.domain:
-            self._restrict(clause.sides[0], clause.domain)
+            self.restrict(clause.sides[0], clause.domain)
             return
-        directions = {_RELATIONS.get(token.rstrip()) for token in clause.relations}
+        directions = {RELATIONS.get(token.rstrip()) for token in clause.relations}
         for k, token in enumerate(clause.relations):
             self.point_at(token)
             if k and {"<=", ">="} <= directions:
                 raise ParseError("a chain of inequalities must run in one direction; separate constraints with ','")
             label = f"{clause.label}_{k + 1}" if clause.label and len(clause.relations) > 1 else clause.label
-            self._relate(clause.sides[k], token.rstrip(), clause.sides[k + 1], label)
-
-    def _relate(self, left: Any, written: str, right: Any, label: str | None) -> None:
-        if written in ("<<", ">>") or isinstance(left, _Matrix) or isinstance(right, _Matrix):
-            self._relate_matrices(*((right, left) if written == "<<" else (left, right)), written, label)
-            return
-        if written not in _RELATIONS:
-            advice = "use a binary variable" if written == "!=" else f"write {written}="
-            raise UnsupportedError(f"'{written}' is not supported, since an optimum might not be attained; {advice}")
-        relation = _RELATIONS[written]
-        small, large = (right, left) if relation == ">=" else (left, right)
-        if isinstance(left, float) or isinstance(right, float):
-            if relation == "==" or (small != -math.inf and large != math.inf):
-                raise ParseError("no number meets this constraint: check the sign of infinity")
-        elif isinstance(left, _Norm) or isinstance(right, _Norm):
-            if relation == "==" or isinstance(large, _Norm):
-                raise UnsupportedError("a norm can only be bounded above, by a polynomial; use the sum of the squares")
-            self.expander.charge(len(small.entries) ** 2, 0)
-            entries = [rounded(entry) for entry in small.entries]
-            self.matrices.append(MatrixConstraint.cone(self._title(label), entries, rounded(large)))
-        else:
-            self._add_row(add_into(dict(left), right, -1), relation, label)
-
-    def _relate_matrices(self, large: Any, small: Any, written: str, label: str | None) -> None:
-        shapes = {tuple(map(len, side.rows)) for side in (large, small) if isinstance(side, _Matrix)}
-        if written not in ("<<", ">>") or not shapes:
-            raise ParseError("matrices, and only they, are compared with >> and <<; 'M >> 0' makes M semidefinite")
-        others = [side for side in (large, small) if not isinstance(side, _Matrix)]
-        if len(shapes) > 1 or any(not isinstance(side, dict) or any(side.values()) for side in others):
-            raise ParseError("a matrix is compared with 0, or with a matrix of its own size")
-        rows: list[list[Sum]] = [[{} for _ in range(length)] for length in shapes.pop()]
-        for side, sign in ((large, 1), (small, -1)):
-            for i, row in enumerate(side.rows if isinstance(side, _Matrix) else []):
-                for j, entry in enumerate(row):
-                    add_into(rows[i][j], entry, sign)
-        try:
-            matrix = MatrixConstraint.symmetric(self._title(label), [list(map(rounded, row)) for row in rows])
-        except UsageError as error:
-            raise ParseError(error.message) from None
-        self.matrices.append(matrix)
-
-    def _title(self, label: str | None) -> str:
-        return label or f"c{len(self.constraints) + len(self.matrices) + 1}"
-
-    def _add_row(self, body: Sum, relation: Relation, label: str | None = None) -> None:
-        row = Constraint(self._title(label), rounded(body), relation)
-        if not label and (bound := row.as_bound()):
-            self.variables[bound[0]] = self.variables[bound[0]].within(*bound[1:])
-        else:
-            self.constraints.append(row)
-
-    def _restrict(self, side: Sum, domain: Domain) -> None:
-        k = _bare_variable(side)
-        if k is not None:
-            bounded = self.variables[k].within(as_float(domain.lower), as_float(domain.upper))
-            self.variables[k] = bounded.restricted(domain.kind)
-        elif domain.kind != "real" or domain.listed:
-            raise ParseError("only a variable takes a discrete domain; set a new variable equal to this expression")
-        else:
-            for low, high in ((domain.lower, side), (side, domain.upper)):
-                left, right = (end if isinstance(end, dict | float) else {(): end} for end in (low, high))
-                self._relate(left, "<=", right, None)
-        if domain.listed:
-            product: Sum = {(): 1}
-            for value in domain.listed:
-                product = self.expander.multiply(product, add_into({(): -value}, side))
-            self._add_row(product, "==")
+            self.relate(clause.sides[k], token.rstrip(), clause.sides[k + 1], label)
 
     def declaration(self, keyword: Token, *parts: Any) -> None:
         word = keyword.lower()
@@ -238,7 +158,7 @@ class _Statements(Expressions):
             self.definitions.pop(name, None)
             self.declared.add(self.index(name))
             for domain in domains:
-                self._restrict({(self.index(name),): 1}, domain)
+                self.restrict({(self.index(name),): 1}, domain)
 
     def definition(self, keyword: Token, token: Token, relation: Token, value: Sum) -> None:
         name = token.rstrip()
@@ -274,20 +194,13 @@ class _Statements(Expressions):
         )
 
 
-def _bare_variable(side: Any) -> int | None:
-    if not isinstance(side, dict) or len(side) != 1:
-        return None
-    ((monomial, c),) = side.items()
-    return monomial[0] if len(monomial) == 1 and c == 1 else None
-
-
 def _ends_with_name(clause: _Clause | None) -> bool:
     """Whether it is the `0 <= x` with which a list such as `0 <= x, y <= 1` would start."""
     if clause is None or len(clause.relations) != 1 or _direction(clause) == "==":
         return False
     first, last = clause.sides
-    return isinstance(first, dict) and expansion.constant(first) is not None and _bare_variable(last) is not None
+    return isinstance(first, dict) and expansion.constant(first) is not None and bare_variable(last) is not None
 
 
 def _direction(clause: _Clause) -> Relation | None:
-    return _RELATIONS.get(clause.relations[0].rstrip()) if clause.relations else None
+    return RELATIONS.get(clause.relations[0].rstrip()) if clause.relations else None

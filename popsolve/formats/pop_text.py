@@ -16,6 +16,10 @@ _COMMENT = re.compile(r"#.*|^[ \t]*(?:%|//).*", re.MULTILINE)
 _SUBJECT_TO = re.compile(
     r"\b(?=s)(?:subject[ \t_]*to\b|such[ \t]+that\b|s\.[ \t]?t\b\.?|st\b\.?(?![ \t]*[-+*/^<>=]))[ \t]*:?", re.IGNORECASE
 )
+# The headings of LP files say nothing that their statements do not.
+_HEADING = re.compile(
+    r"^[ \t]*+(?:(?:constraints|bounds|end)[ \t:]*+$|where[ \t]++(?=\w))", re.IGNORECASE | re.MULTILINE
+)
 _SAME_LENGTH = str.maketrans(f"{IMPLIED}×⋅∗–ℝℤ", "****-RZ")
 _SPELT = {"≤": "<=", "≥": ">=", "⪰": ">>", "≽": ">>", "⪯": "<<", "≼": "<<", "∈": " in ", "∞": "inf", "…": "..."}
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -39,7 +43,8 @@ class PopText:
             raise source.locate(
                 ParseError("this is GAMS; name the file .gms, or write ==, >= and <="), gams.start(), text
             )
-        text = _SUBJECT_TO.sub(lambda match: ";".ljust(len(match[0])), text)
+        for words in (_HEADING, _SUBJECT_TO):
+            text = words.sub(lambda match: ";".ljust(len(match[0])), text)
         self._lines = re.sub(r"\band\b", ",  ", text)
         self._ends, self._shifts = [0], [0]  # from each position in `text` on, so many characters were added
         self._related = False  # whether a relation stands to the left, in this clause

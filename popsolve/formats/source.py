@@ -56,6 +56,8 @@ def decode(data: bytes | str, file: str | None) -> Source:
     _check_size(len(data), file)
     text = data if isinstance(data, str) else _guess_text(bytes(data))
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    if "\x1b" in text:  # colours, in text that was captured from a terminal
+        text = re.sub(r"\x1b\[[0-9;]*[mK]", "", text)
     if not text.isascii():
         text = text.replace("\ufeff", "").translate(_LOOKALIKES)
     if "\0" in text or len(re.findall(r"[\x01-\x08\x0e-\x1a]", text[:1000])) > 20:

@@ -8,7 +8,7 @@ import popsolve
 
 
 def test_the_objective_is_the_weight_of_the_cut():
-    problem = popsolve.parse("# a graph\n4 4\n1 2 1.5\n\n3\t2 -2 % heavy\n1 3\n2 2 9\n", "mc")
+    problem = popsolve.parse("# a graph\n4 5\n1 2 0.75\n1 2 0.75\n\n3\t2 -2 % heavy\n1 3\n2 2 9\n", "mc")
     assert problem.sense == "max" and domains(problem) == {f"x{k}": (-1, 1, "spin") for k in (1, 2, 3, 4)}
     for a, b, c, d in itertools.product((-1, 1), repeat=4):
         assert value(problem, (a, b, c, d)) == 1.5 * (a != b) - 2 * (b != c) + (a != c)

@@ -26,6 +26,7 @@ def pop(text):
         "minimize (x^2\n- 2*y)\nx + \\\n y <= 1\n-x*y + 3 == 0",
         "% a title\nmin f(x, y) = x^2 - 2*y\nst x + y <= 1\nlast: -x*y + 3 == 0",
         "variables x y\nlet a = 2\nlet s = x + y\nmin cost: x^a - a*y\ns <= 1\n-x*y + a + 1 == 0",
+        "Minimize\n x^2 - 2y\nConstraints:\n x + y <= 1\nwhere 0 - x*y + 3 == 0\nBounds\nEnd",
         "x + y <= 1\n-x*y + 3 == 0\nmin(x^2 - 2(y))",
     ],
 )

@@ -35,6 +35,10 @@ def test_no_text(data, words):
     assert words in refusal(data, "gms").message
 
 
+def test_terminal_colours_are_dropped():
+    assert objective(popsolve.parse("\x1b[1;31mmin\x1b[0m x", "pop")) == {"x": 1}
+
+
 def test_name_file_and_format(tmp_path):
     path = tmp_path / "My.Model.POP"
     path.write_text("min x")
