@@ -39,7 +39,8 @@ class Candidate(NamedTuple):
         """Lower is better. A point pays for its violation, so that none wins by leaning on the tolerance."""
         if not self.feasible:
             return True, self.violation
-        return False, self.objective + 1e3 * self.violation * max(1.0, abs(self.objective))
+        fine = min(1e6 * max(self.violation - 1e-13, 0.0), 1e-2)
+        return False, self.objective + fine * max(1.0, abs(self.objective))
 
 
 def best(*candidates: Candidate) -> Candidate:

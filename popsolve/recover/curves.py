@@ -56,7 +56,7 @@ def find_curve(
 def _guesses(
     model: Model, points: list[Floats], size: int, rng: np.random.Generator, deadline: float
 ) -> Iterator[Curve]:
-    functions = Functions([model.objective, *model.inequalities, *model.equalities], model.n)
+    objective, judge = Functions([model.objective], model.n), LocalSolver(model)
     solver = LocalSolver(_interior(model))
     starts = [np.zeros(model.n), *points[:2], *rng.normal(size=(2 if size < 2000 else 0, model.n)) * 3]
     bases = [*points, np.clip(0.0, model.lower, model.upper), *(solver.refine(x, deadline=deadline) for x in starts)]
@@ -67,7 +67,7 @@ def _guesses(
         for k, base in enumerate(bases):
             if time.monotonic() > deadline:
                 return
-            if _plausible(functions, len(model.inequalities), base, direction):
+            if _plausible(objective, judge, base, direction):
                 if k not in exact_bases:
                     exact_bases[k] = _exact_points(model, base)
                 for point in exact_bases[k]:
@@ -81,7 +81,7 @@ def _interior(model: Model) -> Model:
     return replace(model, objective={}, inequalities=tighter)
 
 
-def _plausible(functions: Functions, inequalities: int, base: Floats, direction: Direction) -> bool:
+def _plausible(objective: Functions, judge: LocalSolver, base: Floats, direction: Direction) -> bool:
     """False if floats show clearly that, far along the curve, a constraint fails or the objective does not fall."""
     variables = list(direction)
     steps = np.array([exact.to_float(d) for d, _ in direction.values()])
@@ -89,15 +89,13 @@ def _plausible(functions: Functions, inequalities: int, base: Floats, direction:
     t = 1e6 * max(1.0, np.abs(base).max())
     near, far = base.copy(), base.copy()
     far[variables] += steps * t**powers
-    values, sizes = functions.measure(far)
-    excess = np.concatenate([-values[1 : 1 + inequalities], np.abs(values[1 + inequalities :])])
-    if (excess > 1e-7 * np.maximum(sizes[1:], 1.0)).any():
-        return False
     near[variables] += steps * (t / 2) ** powers
-    before = functions.values(near)[0]
+    (value,), (size,) = objective.measure(far)
     # Where the terms cancel to below their rounding error, floats cannot tell.
-    cancelled = sizes[0] > 100 * functions.measure(base)[1][0] and abs(values[0]) < 1e-14 * sizes[0]
-    return bool(cancelled or not values[0] >= before)
+    cancelled = abs(value) < 1e-14 * size and size > 100 * objective.measure(base)[1][0]
+    if not cancelled and value >= objective.values(near)[0]:
+        return False
+    return not 1e-7 < judge.assess(far)[1] < math.inf
 
 
 def _exact_points(model: Model, x: Floats) -> list[list[Rational]]:

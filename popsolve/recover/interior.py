@@ -18,8 +18,9 @@ ITERATIONS = 300
 RESTORATIONS = 4
 FINAL_BARRIER = 1e-13
 LONGEST_STEP = 30
-# The bounds give way by this much, so that problems such as x y = 0 with x, y >= 0 have an interior.
-RELAXATION = 1e-10
+# The bounds give way by this many times the barrier parameter. Problems such as x y = 0 with x, y >= 0 then have an
+# interior, and their multipliers stay bounded.
+RELAXATION = 0.01
 
 Direction = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -53,7 +54,7 @@ class _Method:
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(problem.upper))
         self.index = np.concatenate([below, above])
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
-        self.bound = np.concatenate([lower[below], problem.upper[above]]) - RELAXATION * self.sign
+        self.bound = np.concatenate([lower[below], problem.upper[above]]) - RELAXATION * mu * self.sign
         self.y, self.duals = np.zeros(problem.m), np.minimum(mu / self.distances(self.v), 1.0)
         self.y[self.slack_rows] = -self.duals[len(below) - len(slacks) : len(below)]
         self.filter: list[tuple[float, float]] = []
@@ -89,8 +90,17 @@ class _Method:
         while self.stalls > 2 or max(error - 1e-9, largest(products - self.mu) / size) <= 10 * self.mu:
             if self.mu <= FINAL_BARRIER:
                 return True
-            self.mu, self.filter, self.stalls = max(FINAL_BARRIER, min(0.2 * self.mu, self.mu**1.3)), [], 0
+            self.lower_barrier(max(FINAL_BARRIER, min(0.2 * self.mu, self.mu**1.3)))
         return False
+
+    def lower_barrier(self, mu: float) -> None:
+        """The bounds close in, and push v ahead of them where the distance would shrink faster than mu."""
+        least = self.distances(self.v) * (mu / self.mu)
+        self.bound += RELAXATION * (self.mu - mu) * self.sign
+        floor = 8e-16 * np.abs(self.bound)
+        self.v = self.v + self.spread(self.sign * np.maximum(np.maximum(least, floor) - self.distances(self.v), 0.0))
+        self.mu, self.filter, self.stalls = mu, [], 0
+        self.c = self.evaluate(self.v)[1]
 
     def advance(self, deadline: float) -> bool:
         """One step; False if none is acceptable."""
@@ -112,7 +122,9 @@ class _Method:
         hessian = problem.hessian(self.z, self.y)
         while True:
             p = curvature + shift
-            q = np.full(problem.m, 1e-8 * self.mu**0.25)
+            # Without pivoting, rounding errors of 1e-16 / q in the Hessian would pass for negative curvature.
+            floor = 1e-15 / shift if shift > 1e-10 and not problem.newton_system.dense else 0.0
+            q = np.full(problem.m, max(1e-8 * self.mu**0.25, floor))
             q[self.slack_rows] += 1 / p[n:]
             if (solve := problem.newton_system.factor(hessian, self.jacobian, p[:n], q, convex=True)) is not None:
                 direction = partial(self.direction, solve, p, right)
