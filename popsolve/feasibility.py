@@ -45,7 +45,7 @@ def as_solution(problem: Problem, point: Sequence[float]) -> Solution | None:
         return None
     violations = list(constraint_violations(problem, point))
     worst = max((v.scaled for v in violations), default=0.0)
-    objective = problem.objective.evaluate(point)[0]
+    objective = problem.objective.value(point)
     if worst > TOLERANCE or not math.isfinite(objective):
         return None
     values = {variable.name: value + 0.0 for variable, value in zip(problem.variables, point, strict=True)}

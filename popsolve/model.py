@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -38,6 +39,17 @@ class Model:
     @property
     def lowest_order(self) -> int:
         return max(1, (self.degree + 1) // 2)
+
+    def step(self, terms: Terms) -> exact.Rational:
+        """The polynomial moves in multiples of this if all its variables are integers; else 0."""
+        coefficients = [c for m, c in terms.items() if m]
+        if not coefficients or not self.integer.any() or not self.integer[list(exact.support(terms))].all():
+            return exact.rational(0)
+        numerators, denominators = (
+            [int(c.numerator) for c in coefficients],
+            [int(c.denominator) for c in coefficients],
+        )
+        return exact.rational(math.gcd(*numerators)) / math.lcm(*denominators)
 
     def ties(self) -> list[set[int]]:
         """The variables of each term of the objective, and of each constraint."""

@@ -50,3 +50,12 @@ class Polynomial:
 def shortest(value: float) -> str:
     """The shortest text that reads back as the same float."""
     return repr(float(value) + 0.0).removesuffix(".0")
+
+    def value(self, point: Sequence[float]) -> float:
+        """The value at the point, computed exactly where the terms cancel so far that rounding would show."""
+        value, magnitude = self.evaluate(point)
+        if not math.isfinite(value) or magnitude * math.sqrt(len(self.terms)) <= 1e5 * max(1.0, abs(value)):
+            return value
+        from fractions import Fraction
+
+        return float(sum(math.prod([Fraction(point[i]) for i in m], start=Fraction(c)) for m, c in self.terms.items()))

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from popsolve.errors import Error
+from popsolve.errors import Error, UsageError
 from popsolve.version import SCHEMA, VERSION
 
 Status = Literal["optimal", "feasible", "bound_only", "infeasible", "unbounded", "unknown", "error"]
@@ -118,6 +118,31 @@ class Structure:
     singular_values: list[list[float]]
 
 
+# A polynomial by variable names: 3 x^2 y - 1 is {("x", "x", "y"): 3.0, (): -1.0}.
+Named = dict[tuple[str, ...], float]
+
+
+class MomentMatrix(NamedTuple):
+    """`matrix[i, j]` is the moment of `basis[i] * basis[j]`; NaN where the relaxation leaves it open."""
+
+    basis: list[tuple[str, ...]]
+    matrix: Any
+
+
+class SosTerm(NamedTuple):
+    """One term of the certificate. `weight` is a matrix of polynomials, 1 x 1 for a scalar constraint.
+
+    With a matrix G of `coefficients` it is the sum of G[i, j] basis[i] basis[j] weight[rows[i]][rows[j]].
+    For an equality they are a vector p, and it is the sum of p[i] basis[i] weight[0][0].
+    """
+
+    constraint: str | None  # None for the free sum of squares, a bound or a cut
+    weight: list[list[Named]]
+    basis: list[Named]
+    rows: list[int]
+    coefficients: Any
+
+
 _NOT_IN_JSON = {"json": False}
 
 
@@ -147,6 +172,25 @@ class Result:
     options: dict[str, Any] = field(default_factory=dict)  # those that differ from their defaults
     bound_within_radius: float | None = None  # with a radius: a bound that is known to hold only inside that ball
     structure: Structure | None = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
+
+    _duality: Any = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
+
+    def moments(self) -> Named:
+        """The moments that the reported relaxation determines."""
+        return dict(self._solved().moments())
+
+    def moment_matrices(self, order: int | None = None) -> list[MomentMatrix]:
+        """One for each clique, of the relaxation's order or a lower one."""
+        return list(self._solved().moment_matrices(order))
+
+    def multipliers(self) -> list[SosTerm]:
+        """Terms that add up to the objective minus the relaxation's bound (the reverse when maximising)."""
+        return list(self._solved().multipliers())
+
+    def _solved(self) -> Any:
+        if self._duality is None:
+            raise UsageError("this result comes from no solved relaxation: solve again with order=N")
+        return self._duality
 
     @classmethod
     def failure(cls, problem: str, file: str | None, error: Error) -> Result:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -79,11 +80,11 @@ def scale_variables(model: Model, framing: Framing) -> Scaled:
     return Scaled(model, [substitute(image) for image in free.images], free.origins, centres, units)
 
 
-def scale_polynomials(scaled: Scaled, enabled: bool = True) -> Scaled:
-    """Each polynomial gets a largest coefficient near 1, and the objective loses its constant."""
+def scale_polynomials(scaled: Scaled, enabled: bool = True, basis: Callable[[Terms], Terms] = dict) -> Scaled:
+    """Each polynomial gets a largest coefficient near 1 in the basis, and the objective loses its constant."""
 
     def size(*polynomials: Terms) -> Rational:
-        largest = max((abs(c) for terms in polynomials for c in terms.values()), default=0)
+        largest = max((abs(c) for terms in polynomials for c in basis(terms).values()), default=0)
         if not largest or not enabled:
             return exact.ONE
         return exact.rational(2) ** (largest.numerator.bit_length() - largest.denominator.bit_length())

@@ -67,10 +67,13 @@ def drop_trivial(model: Model) -> Model:
 
 
 def is_empty(model: Model) -> bool:
-    """Whether the box is empty, or a constraint is a false constant."""
+    """Whether the box is empty, a constraint is a false constant, or an equality in integers has no solution."""
     box = (model.lower > model.upper) | (model.lower == np.inf) | (model.upper == -np.inf)
     rows = drop_trivial(model)
-    return bool(box.any()) or not all(any(row) for row in rows.inequalities + rows.equalities)
+    if box.any() or not all(any(row) for row in rows.inequalities + rows.equalities):
+        return True
+    steps = [(h.get((), 0) / step, step) for h in model.equalities if (step := model.step(h))]
+    return any(abs(count - round(count)) * min(step, 1) > 1e-5 for count, step in steps)
 
 
 def pair_inequalities(model: Model) -> Model:

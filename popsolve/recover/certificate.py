@@ -53,7 +53,7 @@ def certify(
         lows = check.lows(residual, error)
         wide = (relaxation.high > _WIDE) & (lows < 0)
         size = np.ones(len(lows)) if y is None else np.fmax(np.abs(y), 1.0)
-        doubt = (np.abs(residual) + error)[wide]
+        doubt = (np.abs(residual) + error / 100)[wide]  # the worst case of rounding is far above the usual one
         estimate = _floor_sum(np.append(lows[~wide], np.maximum(lows[wide], -10 * doubt * size[wide])))
         plain = Certificate(_floor_sum(lows), estimate, float(doubt.max(initial=0)), factors, p)
         if not wide.any():

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from popsolve import chebyshev, exact
 from popsolve.arrays import Floats, Ints, number_rows
 from popsolve.relax.build import Relaxation
-from popsolve.relax.monomials import Rules, as_rows, full_basis, relocate, stack_rows
+from popsolve.relax.monomials import Rules, as_monomial, as_rows, full_basis, relocate, stack_rows
 
 _LARGEST = 700  # moment matrices above this size are not worth their eigenvalues
 
@@ -30,6 +31,11 @@ class Moments:
     def __init__(self, relaxation: Relaxation, y: Floats) -> None:
         self.relaxation, self.plan = relaxation, relaxation.design.plan
         self.y = y if relaxation.zero is None else np.where(relaxation.zero, 0.0, y)
+        if self.plan.chebyshev:
+            place = {as_monomial(row): k for k, row in enumerate(relaxation.assembly.monomials)}
+            powers = (chebyshev.from_powers({m: exact.ONE}).items() for m in place)
+            known = np.append(self.y, np.nan)
+            self.y = np.array([sum(float(c) * known[place.get(m, -1)] for m, c in terms) for terms in powers])
 
     def of(self, rows: Ints) -> Floats:
         """The moments of these monomials; the last axis runs over a monomial's factors."""

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csr_array
 
-from popsolve import exact
+from popsolve import chebyshev, exact
 from popsolve.arrays import Floats, Ints, number_rows, ragged
 from popsolve.exact import Terms
 from popsolve.relax.monomials import Basis, Rules, as_rows, full_basis, relocate, stack_rows
@@ -61,8 +61,8 @@ class _Table:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def add_multiples(self, polynomials: Sequence[Terms], multiples: Ints) -> Ints:
-        """A row for polynomial k times each monomial of `multiples[k]`."""
+    def add_multiples(self, polynomials: Sequence[Terms], multiples: Ints, factors: int = 1) -> Ints:
+        """A row for polynomial k times each of `multiples[k]`, which is so many monomials side by side."""
         flat = _Polynomials(polynomials)
         owner, each = ragged(flat.counts)[0], multiples.shape[1]
         monomials = np.concatenate([multiples[owner], np.repeat(flat.monomials[:, None], each, axis=1)], axis=2)
@@ -71,12 +71,34 @@ class _Table:
         return self.add(len(polynomials) * each, rows, flattened, np.repeat(flat.values, each)).reshape(-1, each)
 
 
+class _ChebyshevTable(_Table):
+    def add_multiples(self, polynomials: Sequence[Terms], multiples: Ints, factors: int = 1) -> Ints:
+        """T_a T_b = (T_(a+b) + T_|a-b|) / 2 in each variable."""
+        flat = _Polynomials([chebyshev.from_powers(terms) for terms in polynomials])
+        owner, each = ragged(flat.counts)[0], multiples.shape[1]
+        rows, values = (owner[:, None] * each + np.arange(each)).ravel(), np.repeat(flat.values, each)
+        names = np.arange(max(flat.monomials.max(initial=1), multiples.max(initial=1)), 0, -1)
+        degrees = np.repeat((flat.monomials[..., None] == names).sum(axis=1), each, axis=0)
+        sources = np.arange(len(rows))
+        for part in np.split(multiples, factors, axis=2):
+            other = (part[..., None] == names).sum(axis=2)[owner].reshape(len(rows), len(names))
+            for k in range(len(names)):
+                twins, step = degrees.copy(), other[sources, k]
+                twins[:, k], degrees[:, k] = np.abs(degrees[:, k] - step), degrees[:, k] + step
+                degrees, sources = np.concatenate([degrees, twins]), np.tile(sources, 2)
+        owner, place = ragged(degrees.sum(axis=1))
+        monomials = np.zeros((len(degrees), place.max(initial=0) + 1), dtype=np.intp)
+        monomials[owner, place] = np.repeat(np.tile(names, len(degrees)), degrees.ravel())
+        share = 0.5 ** (factors * len(names))
+        return self.add(len(polynomials) * each, rows[sources], monomials, share * values[sources]).reshape(-1, each)
+
+
 def basis_of(part: Multiplier, rules: Rules) -> Basis:
     return part.basis or full_basis(rules.on(part.variables), part.degree)
 
 
 def assemble(objective: Terms, plan: Plan) -> Assembly:
-    entries, equalities, slacks, cost = _Table(), _Table(), _Table(), _Table()
+    entries, equalities, slacks, cost = ((_ChebyshevTable if plan.chebyshev else _Table)() for _ in range(4))
     cost.add_multiples([{(): 0, **objective}], np.zeros((1, 1, 0), dtype=np.intp))
     groups, lines = [], [np.zeros((2, 0), dtype=np.intp)]
 
@@ -86,10 +108,10 @@ def assemble(objective: Terms, plan: Plan) -> Assembly:
         lines.append(np.array([np.repeat(owners, size), np.tile(np.arange(size), len(owners))]))
 
     for (rules, basis, size), (owners, variables) in _alike(plan.blocks, plan.rules).items():
-        pattern, classes, products = _shape(rules, basis, size)
+        pattern, classes, products = _shape(rules, basis, size, plan.chebyshev)
         cells = [plan.blocks[k].weight[i][j] for k in owners for i in range(size) for j in range(i + 1)]
         multiples = np.repeat(relocate(products, variables), size * (size + 1) // 2, axis=0)
-        add_group(pattern, entries.add_multiples(cells, multiples).reshape(len(owners), -1)[:, classes], owners)
+        add_group(pattern, entries.add_multiples(cells, multiples, 2).reshape(len(owners), -1)[:, classes], owners)
     if plan.pairs:
         rows = _add_products(entries, plan)
         add_group(np.zeros((1, 1), dtype=np.intp), rows[:, None], len(plan.blocks) + np.arange(len(rows)))
@@ -121,7 +143,7 @@ def assemble(objective: Terms, plan: Plan) -> Assembly:
         sdp,
         monomials[examples],
         *sizes,
-        min(repeats, 2 ** monomials.shape[1] if plan.rules.trivial else repeats),
+        repeats,
         owners,
         places,
         *np.concatenate(sources, axis=1),
@@ -145,13 +167,15 @@ def _alike(parts: list[Multiplier], rules: Rules) -> dict[tuple[Rules, Basis, in
 
 
 @lru_cache(maxsize=64)
-def _shape(rules: Rules, basis: Basis, size: int) -> tuple[Ints, Ints, Ints]:
+def _shape(rules: Rules, basis: Basis, size: int, apart: bool) -> tuple[Ints, Ints, Ints]:
     """The pattern of (weight) x (basis basis'), the place of each class among (cell, product), and the products."""
     rows = as_rows(basis)
     i, j = np.triu_indices(len(basis))
     products, alive = rules.normalise(np.concatenate([rows[i], rows[j]], axis=1))
     if not alive.all():  # all products that vanish form one class
         products[~alive] = products[np.argmin(alive)]
+    if apart:  # no two products are equal, and each keeps its two factors
+        products = np.concatenate([rows[i], rows[j]], axis=1)
     examples, numbers = number_rows(products, len(rules.kinds) + 1)
     hankel = np.empty((len(basis),) * 2, dtype=np.intp)
     hankel[i, j] = hankel[j, i] = numbers

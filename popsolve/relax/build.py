@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from popsolve import exact
+from popsolve import chebyshev, exact
 from popsolve.arrays import Floats, Mask
 from popsolve.model import Model
 from popsolve.options import Options
@@ -25,6 +25,7 @@ from popsolve.sdp.program import Group, Sdp, merge
 from popsolve.sdp.prune import prune
 from popsolve.sdp.split import split
 
+_HIGH_DEGREE = 12
 _ELIMINATION_VARIABLES = 150  # exact elimination is cubic in rationals of growing length
 
 
@@ -72,6 +73,11 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
     shift = hierarchy.kind not in ("adaptive", "term")
     framing = replace(framing, shift=shift, pinned=pinned, enabled=not options.no_scaling)
     scaled = scale_polynomials(scale_variables(_loosened(model, options.equality_tolerance), framing), framing.enabled)
+    if framing.enabled and _needs_chebyshev(scaled.model, hierarchy):
+        found = _design(
+            scale_polynomials(scaled, basis=chebyshev.from_powers), hierarchy, framing.point, options, False
+        )
+        return found and replace(found, plan=replace(found.plan, chebyshev=True, pairs=[]))
     first = _design(scaled, hierarchy, framing.point, options, pairs)
     boxed = np.isfinite(model.lower).all() and np.isfinite(model.upper).all()
     worthwhile = (hierarchy.order > 1 or not boxed) and hierarchy.kind in ("dense", "sparse")
@@ -82,6 +88,13 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
     if first is None or second is None:
         return first
     return second if second.cost.seconds <= max(1.5 * first.cost.seconds, 0.2) else first
+
+
+def _needs_chebyshev(model: Model, hierarchy: Hierarchy) -> bool:
+    """High degrees in one or two boxed variables; with more, such orders are out of reach anyway."""
+    boxed = (model.lower >= -1).all() and (model.upper <= 1).all() and not model.integer.any()
+    high = _HIGH_DEGREE <= model.degree <= 2 * hierarchy.order and model.n <= 2 and not model.matrices
+    return bool(boxed and high and hierarchy.kind in ("dense", "sparse"))
 
 
 def _design(scaled: Scaled, hierarchy: Hierarchy, point: Floats, options: Options, pairs: bool) -> Design | None:
@@ -117,6 +130,8 @@ def build(design: Design, options: Options, objective: exact.Terms | None = None
     assembly = assemble(model.objective if objective is None else objective, design.plan)
     sdp, hopeless, zero = assembly.sdp, False, None
     low, high = _ranges(assembly, model)
+    if design.plan.chebyshev:
+        low[1:], high[:] = -1, 1
     if not options.no_reduction and not (options.all_solutions and kind != "adaptive"):
         sdp, hopeless = prune(sdp)
     if kind == "term" or not (options.no_reduction or (design.plan.pairs and design.hierarchy.order == 1)):

@@ -56,6 +56,8 @@ def of_plan(plan: Plan) -> Cost:
         moments += whole - shared
         fronts.append((whole, whole - shared))
     shapes = Counter(_shape(part, rules) for part in plan.blocks)
+    if plan.chebyshev:
+        shapes = Counter((s, s * (s + 1) // 2, 4 ** len(rules.kinds) * t, r) for s, _, t, r in shapes.elements())
     rows = [
         (len(part.basis) if part.basis else count(rules, part.variables, part.degree), part) for part in plan.equalities
     ]

@@ -18,7 +18,8 @@ from popsolve.sdp.solution import Request, SdpSolution
 
 NAME = "cvxopt"
 _ITERATIONS = 40
-_SHAKY = 20  # iterations on a regularised factor
+_LOST = 1e-6  # the residual of a Newton step beyond which it does harm
+_IDLE = 1e-3  # a scaling that changes less than this shows a step of no length
 
 
 class KktSolver:
@@ -30,7 +31,7 @@ class KktSolver:
     def __init__(self, lmi: Lmi, schur: Schur, deadline: float = np.inf) -> None:
         self._lmi, self._schur, self._deadline = lmi, schur, deadline
         self.newton: Newton | None = None
-        self._shaky = 0
+        self._q = np.zeros(0)
         places = lmi.by_size(np.arange(len(lmi.index), dtype=float))
         self._mirror = np.concatenate([np.minimum(p, p.transpose(0, 2, 1)).ravel() for p in places]).astype(np.intp)
 
@@ -38,18 +39,25 @@ class KktSolver:
         return np.asarray(vector).ravel()[self._mirror]
 
     def __call__(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
-        # On an ArithmeticError CVXOPT returns its current iterate. Left to itself after
-        # the factor has lost its accuracy, it wanders off and returns a worse one.
-        self._shaky += self._schur.regularised
-        if self.newton is not None and (time.monotonic() > self._deadline or self._shaky > _SHAKY):
+        # On an ArithmeticError here or in the first solve, CVXOPT returns its current iterate. Left to itself
+        # once the factor has lost its accuracy, it wanders off and returns a worse one.
+        started = self.newton is not None
+        if started and time.monotonic() > self._deadline:
             raise ArithmeticError
         blocks = [np.asarray(rti).T.ravel() for rti in scaling["rti"]]
         q = np.concatenate([np.sqrt(np.asarray(scaling["di"]).ravel()), *blocks])
+        if started and np.abs(q - self._q).max() < _IDLE * np.abs(q).max():
+            raise ArithmeticError
+        self._q = q
         self.newton = newton = Newton(self._lmi, self._schur, q)
 
         def solve(x: Any, _: Any, z: Any) -> None:
-            right = -np.asarray(x).ravel()
-            u, scaled = newton.solve(-newton.scale(self.symmetric(z)), right, 1e-13 * np.abs(right).max(), 2)
+            nonlocal started
+            right, target = -np.asarray(x).ravel(), -newton.scale(self.symmetric(z))
+            u, scaled = newton.solve(target, right, 1e-12 * np.abs(right).max(), 5)
+            if started and newton.miss > _LOST * max(np.abs(right).max(), 1.0):
+                raise ArithmeticError
+            started = False
             np.asarray(x)[:, 0], np.asarray(z)[:, 0] = u, scaled
 
         return solve
@@ -75,7 +83,7 @@ def _run(problem: Any, lmi: Lmi, request: Request, tolerance: float) -> SdpSolut
                     scaling
                 ),  # PICOS wants a function; with one it never retries by LDL
                 max_iterations=_ITERATIONS,
-                abs_ipm_opt_tol=tolerance * max(min(request.unit, 1.0), 1e-2),
+                abs_ipm_opt_tol=tolerance * max(min(request.unit, 1.0), 0.1),
                 rel_ipm_opt_tol=1e-15,  # CVXOPT's relative gap knows nothing of the objective's constant
                 rel_prim_fsb_tol=100 * tolerance,  # the dual residual is repaired below
                 rel_dual_fsb_tol=100 * tolerance,

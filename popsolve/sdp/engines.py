@@ -13,7 +13,7 @@ from popsolve.sdp.solution import Request, SdpSolution
 
 # CVXOPT and PICOS walk the blocks in Python and keep the constraint matrix in full.
 _CVXOPT_BLOCKS = 100
-_CVXOPT_UNKNOWNS = 500
+_CVXOPT_UNKNOWNS = 250
 
 
 def require(name: str) -> None:
@@ -37,11 +37,15 @@ def solve(lmi: Lmi, request: Request, name: str = "auto") -> SdpSolution:
     small, blocks = first.engine == conelp.NAME, _blocks(lmi)
     accurate = first.status == "optimal" and first.error <= 30 * request.tolerance * request.size(first.value or 0.0)
     rescuable = small or (first.status == "stalled" and lmi.equalities.remaining is None and blocks <= 2000)
-    if accurate or first.status in ("infeasible", "unbounded") or not rescuable or time.monotonic() > request.deadline:
+    # Off a box only a very accurate ray can be verified, and CVXOPT's are rough.
+    proved = first.status == "unbounded" or (first.status == "infeasible" and (request.boxed or not small))
+    if accurate or proved or not rescuable or lmi.m == 0 or time.monotonic() > request.deadline:
         return first
     second = _run(batched.NAME if small else conelp.NAME, lmi, request)
     if second.status in ("infeasible", "unbounded"):
         return first if first.converged else second
+    if first.status == "infeasible":
+        return second if second.converged else first
     better, other = sorted((first, second), key=lambda s: (s.status != "optimal", not s.converged, s.error))
     return replace(better, duals=better.duals + other.duals * (other.converged or request.boxed))
 

@@ -23,6 +23,7 @@ class Newton:
         if solve is None:
             raise ArithmeticError("the Schur complement is singular")
         self._solve = solve
+        self.miss = 0.0  # of the last refined solve, in its second equation
 
     def scale(self, s: Floats) -> Floats:
         return self._congruence(self._q, s, self._qt)
@@ -54,6 +55,7 @@ class Newton:
             image = self.scale(self._lmi.apply(direction))
             length = weight / (image @ image)
             u, z = u + length * direction, z - length * image
+        self.miss = best[0]
         return best[1], best[2]
 
     def repair(self, z: Floats, right: Floats) -> Floats:

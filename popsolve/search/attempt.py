@@ -138,7 +138,7 @@ def _contradiction(attempt: Attempt, relaxation: Relaxation, lmi: Lmi) -> Attemp
 def _as_ray(attempt: Attempt, rays: list[Certificate]) -> Attempt:
     if any(ray.bound > 0 for ray in rays):
         return replace(attempt, bound=Bound.proved(math.inf), looks_empty=True)
-    return replace(attempt, looks_empty=any(ray.estimate > 0 and ray.leak < 1e-9 * ray.estimate for ray in rays))
+    return replace(attempt, looks_empty=any(ray.estimate > 0 and ray.leak < _LEAK * ray.estimate for ray in rays))
 
 
 def _conclude(attempt: Attempt, relaxation: Relaxation, lmi: Lmi, solution: SdpSolution) -> Attempt:

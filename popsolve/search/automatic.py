@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class _Rung:
     hierarchy: Hierarchy
     seconds: float
     memory: float
+    urgent: bool = False  # cheaper than one already solved, so that branching should have it at once
 
 
 def solve_automatically(search: Search) -> None:
@@ -48,6 +49,7 @@ class _Ladder:
         self.work = 0.0
         self._reported: dict[Hierarchy, int] = {}
         self._powers = self._setbacks = 0
+        self._designs: dict[Hierarchy, Design] = {}
         self._searched = 0.0
         self._tightened = search.incumbent.value
 
@@ -73,7 +75,7 @@ class _Ladder:
     def _due(self, rung: _Rung) -> bool:
         """Roots get a third of the time, and less once a higher order has failed to help."""
         branching = sum(tree.work for tree in self.trees)
-        return (self.work - branching + rung.seconds) * 3**self._setbacks <= _CHEAP + 0.5 * branching
+        return rung.urgent or (self.work - branching + rung.seconds) * 3**self._setbacks <= _CHEAP + 0.5 * branching
 
     def _affordable(self, rung: _Rung) -> bool:
         context = self.search.context
@@ -91,17 +93,18 @@ class _Ladder:
         highest = options.max_order or lowest + _EXTRA_ORDERS + 4 * (options.relaxation == "adaptive")
         kind = options.relaxation or "sparse"
         first = self._estimate(Hierarchy(kind, lowest))
+        early = first is not None and first.seconds <= 4 * _CHEAP
+        if first is not None and early:
+            yield first
         if first is not None and not options.plain and first.seconds > _CHEAP / 5:
-            below = [Hierarchy("lean", 1)] * (options.relaxation is None) + [
-                Hierarchy(kind, d) for d in range(1, lowest)
-            ]
-            if options.relaxation is None and lowest > 1 and first.seconds > 1:
-                below.append(Hierarchy("term", lowest))
+            below = [Hierarchy("lean", 1)] * (options.relaxation is None)
+            below += [Hierarchy(kind, order) for order in sorted({1, 2, lowest // 2} - {0}) if order < lowest]
+            below += [Hierarchy("term", lowest)] * (options.relaxation is None and lowest > 1 and first.seconds > 1)
             for hierarchy in below:
                 rung = self._estimate(hierarchy)
                 if rung is not None and rung.seconds < first.seconds / 2:
-                    yield rung
-        for order in range(lowest, highest + 1):
+                    yield replace(rung, urgent=early)
+        for order in range(lowest + early, highest + 1):
             if kind == "adaptive" and order > lowest and repeats_previous(search.model, order):
                 continue
             rung = first if order == lowest else self._estimate(Hierarchy(kind, order))
@@ -112,7 +115,7 @@ class _Ladder:
         design = self.search.design(hierarchy, self.search.box, self.search.point)
         if design is None:
             return None
-        self._design = design
+        self._designs[hierarchy] = design
         cost = design.cost
         if hierarchy.kind in ("term", "adaptive"):  # their size shows only once they are built
             return _Rung(hierarchy, min(cost.seconds, 0.05 + cost.build_memory * 2e-8), cost.build_memory)
@@ -120,11 +123,11 @@ class _Ladder:
 
     def _solve_root(self, hierarchy: Hierarchy) -> None:
         search, options = self.search, self.options
-        design: Design | None = self._design
+        design = self._designs.pop(hierarchy, None)
         if not options.plain and search.incumbent.value < self._tightened - 1e-3 * search.incumbent.size:
             search.tighten(thorough=search.model.n <= LARGE)
             self._tightened, design = search.incumbent.value, None
-        if design is None or design.hierarchy != hierarchy:
+        if design is None:
             design = search.design(hierarchy, search.box, search.point)
         if design is None or search.empty:
             return
@@ -135,7 +138,8 @@ class _Ladder:
             return
         attempt = root.solve(search, prepared)
         self.work += prepared.seconds
-        self._setbacks += any(old.bound.best > attempt.bound.best + search.tolerance for old in self.roots)
+        lower = [old for old in self.roots if search.model.lowest_order <= old.design.hierarchy.order < hierarchy.order]
+        self._setbacks += any(old.bound.best > attempt.bound.best + search.tolerance for old in lower)
         if options.perturbation and not search.done:
             root.solve_perturbed(search, attempt)
         if root.lacks_accuracy(search, attempt) and not options.no_scaling:
@@ -175,7 +179,7 @@ class _Ladder:
 
     def _branch(self) -> None:
         search = self.search
-        trees = [tree for tree in self.trees if not tree.finished]
+        trees = sorted((t for t in self.trees if not t.finished), key=lambda t: (t.hierarchy.order, t.hierarchy.kind))
         # Orders that are all cheap differ little in cost, so only the best and the cheapest keep their trees.
         leader = max(trees, key=lambda tree: (tree.bound.best, tree.hierarchy.order))
         trees = [tree for tree in trees if tree is leader or tree is trees[0] or tree is trees[-1] or tree is trees[1]]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from popsolve import exact
 from popsolve.arrays import Floats
 from popsolve.feasibility import TOLERANCE
 from popsolve.model import Model
@@ -16,6 +17,7 @@ from popsolve.result import Solution
 from popsolve.search.context import Context
 
 TIE = 1e-6  # points this close in relative objective are equally good
+_SMALL = 300  # variables, up to which the objective is evaluated exactly
 _PENALTY = 1e3  # on a violation, so that a point which leans on the tolerance loses to an accurate one
 
 # Checks a point on the problem as read: the solution, and its objective in the model's sense.
@@ -39,6 +41,7 @@ class Incumbent:
     def __init__(self, model: Model, context: Context, judge: Judge | None) -> None:
         self.model, self._context, self._judge = model, context, judge
         self.local = LocalSolver(model, context.options.refine)
+        self._noisy = False
         self.points: list[Point] = []
         self.strays: list[Floats] = []  # where local searches ended, feasible or not
 
@@ -55,19 +58,35 @@ class Incumbent:
         """Search locally from here. Gives the point reached if it is as good as any known."""
         with self._context.timing("refine"):
             x = self.local.refine(start, lower, upper, self._context.deadline + 0.2)
-            return x if self.offer(x) else None
+            if self.offer(x):
+                return x
+            # Where terms cancel heavily, the local search follows rounding noise away from a good start.
+            inside = np.clip(
+                start, self.model.lower if lower is None else lower, self.model.upper if upper is None else upper
+            )
+            inside = np.where(self.model.integer, x, inside)
+            return inside if self._noisy and self.offer(inside) else None
 
     def offer(self, x: Floats) -> bool:
         """Whether the point is feasible and as good as any known."""
         objective, violation = self.local.assess(x)
         if len(self.strays) < 40:
             self.strays.append(x)
-        if not (violation <= TOLERANCE and objective <= self.value + 1e-2 * self.size):
+        if not (violation <= TOLERANCE and math.isfinite(objective)):
+            return False
+        if self.model.n <= _SMALL:
+            rounded, objective = (
+                objective,
+                exact.to_float(exact.evaluate(self.model.objective, list(map(exact.rational, x.tolist())))),
+            )
+            self._noisy |= abs(rounded - objective) > 0.01 * TIE * max(1.0, abs(objective))
+        if not objective <= self.value + 1e-2 * self.size:
             return False
         point = Point(x, objective, violation, None)
         if self._judge is not None:
             verdict = self._judge(x)
-            if verdict is None:
+            # Far out, a constraint's largest term would excuse any violation: such a point only seems feasible.
+            if verdict is None or (verdict[0].absolute_violation > 1e-2 and verdict[0].violation > 1e-12):
                 return False
             point = Point(x, verdict[1], max(violation, verdict[0].violation), verdict[0])
         twins = [other for other in self.points if self.same(other, point)]

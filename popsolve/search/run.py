@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from popsolve.sdp.threads import one_pool
 from popsolve.search.attempt import Attempt, Bound
 from popsolve.search.automatic import solve_automatically
 from popsolve.search.context import Context
+from popsolve.search.duality import Duality
 from popsolve.search.outputs import write_outputs
 from popsolve.search.radius import confine
 from popsolve.search.single import solve_order
@@ -47,7 +49,8 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
         _finish(summary)
-        return summary.result("time_limit" if context.remaining <= 0 else search.stop)
+        result, shown = summary.result("time_limit" if context.remaining <= 0 else search.stop), search.shown
+    return replace(result, _duality=Duality(summary.presolved, shown)) if shown and shown.moments else result
 
 
 def _begin(problem: Problem, context: Context) -> Summary:

@@ -35,7 +35,8 @@ class Summary:
         points = [] if options.no_solve else search.incumbent.points[: 1 if search.continuum else None]
         solutions = [point.solution for point in points if point.solution is not None]
         low, verified = self._bound()
-        bound = sign * low + 0.0 if math.isfinite(low) and not options.no_solve else None
+        trivial = options.no_solve or (search.constant and not solutions)
+        bound = sign * low + 0.0 if math.isfinite(low) and not trivial else None
         inside, bound = (bound, None) if self.confined else (None, bound)
         objective = solutions[0].objective if solutions else None
         gap = None if objective is None or bound is None else abs(objective - bound) / max(1.0, abs(objective))

@@ -5,14 +5,11 @@ from __future__ import annotations
 import heapq
 import math
 from dataclasses import dataclass, field, replace
-from functools import reduce
 
 import numpy as np
-from gmpy2 import gcd, lcm
 
 from popsolve import exact
 from popsolve.arrays import Floats
-from popsolve.model import Model
 from popsolve.recover.shrink import shrink
 from popsolve.relax.build import Hierarchy
 from popsolve.search import attempt as attempts
@@ -39,7 +36,7 @@ class Tree:
         self.search, self.hierarchy = search, root.design.hierarchy
         self.nodes, self.work = 1, 0.0
         self._brancher = Brancher(search.model, search.box)
-        self._lattice = _objective_step(search.model)
+        self._lattice = search.model.step(search.model.objective)
         self._open: list[_Node] = []
         self._closed = outside
         self.exhaustive = True
@@ -188,16 +185,6 @@ class Tree:
         integer = self.search.model.integer
         lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
         return (lower, upper) if (lower <= upper).all() else None
-
-
-def _objective_step(model: Model) -> exact.Rational:
-    """The objective moves in multiples of this if all its variables are integers; else 0."""
-    coefficients = [c for m, c in model.objective.items() if m]
-    if not coefficients or not model.integer[list(exact.support(model.objective))].all():
-        return exact.rational(0)
-    return exact.rational(reduce(gcd, (c.numerator for c in coefficients))) / reduce(
-        lcm, (c.denominator for c in coefficients)
-    )
 
 
 def describe(hierarchy: Hierarchy, nodes: int) -> str:
