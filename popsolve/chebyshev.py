@@ -25,7 +25,7 @@ def _convert(terms: Terms, table: Callable[[int], dict[int, Rational]]) -> Terms
     def factors(monomial: tuple[int, ...]) -> list[Terms]:
         return [{(i,) * k: c for k, c in table(monomial.count(i)).items()} for i in set(monomial)]
 
-    return exact.add(*(reduce(exact.multiply, factors(m), {(): c}) for m, c in terms.items()))
+    return exact.add(*(reduce(exact.multiply, factors(m), exact.affine(c)) for m, c in terms.items()))
 
 
 @lru_cache(maxsize=256)

@@ -33,6 +33,15 @@ class Polynomial:
         except (OverflowError, ValueError):
             return math.nan, math.inf
 
+    def value(self, point: Sequence[float]) -> float:
+        """The value at the point, computed exactly where the terms cancel so far that rounding would show."""
+        value, magnitude = self.evaluate(point)
+        if not math.isfinite(value) or magnitude * math.sqrt(len(self.terms)) <= 1e5 * max(1.0, abs(value)):
+            return value
+        from fractions import Fraction
+
+        return float(sum(math.prod([Fraction(point[i]) for i in m], start=Fraction(c)) for m, c in self.terms.items()))
+
     def words(self, names: Sequence[str] | Mapping[int, str], power: Callable[[str, int], str]) -> Iterator[str]:
         """The terms as text, each after the first with its sign: `-2*x*y`, `+ 1`. `power` spells x to the k."""
         if not self.terms:
@@ -50,12 +59,3 @@ class Polynomial:
 def shortest(value: float) -> str:
     """The shortest text that reads back as the same float."""
     return repr(float(value) + 0.0).removesuffix(".0")
-
-    def value(self, point: Sequence[float]) -> float:
-        """The value at the point, computed exactly where the terms cancel so far that rounding would show."""
-        value, magnitude = self.evaluate(point)
-        if not math.isfinite(value) or magnitude * math.sqrt(len(self.terms)) <= 1e5 * max(1.0, abs(value)):
-            return value
-        from fractions import Fraction
-
-        return float(sum(math.prod([Fraction(point[i]) for i in m], start=Fraction(c)) for m, c in self.terms.items()))

@@ -79,7 +79,8 @@ def is_empty(model: Model) -> bool:
 def pair_inequalities(model: Model) -> Model:
     """g >= 0 and -g >= 0 leave a relaxation no interior, so state them as g = 0. Repeated rows go."""
     seen: dict[frozenset, Terms] = {frozenset(g.items()): g for g in model.inequalities}
-    inequalities, equalities = [], list(model.equalities)
+    inequalities: list[Terms] = []
+    equalities = list(model.equalities)
     while seen:
         g = seen.popitem()[1]
         opposite = seen.pop(frozenset((monomial, -c) for monomial, c in g.items()), None)

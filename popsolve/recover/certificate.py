@@ -146,7 +146,7 @@ def _root(stack: Floats) -> Floats:
     if stack.shape[1] == 1:
         return np.sqrt(np.maximum(stack, 0))
     try:
-        return np.linalg.cholesky(stack)
+        return np.asarray(np.linalg.cholesky(stack), dtype=float)
     except np.linalg.LinAlgError:
         scale = np.sqrt(np.abs(np.einsum("kii->ki", stack)) + 1e-9 * np.abs(stack).max(axis=(1, 2))[:, None] + 1e-300)
         values, vectors = np.linalg.eigh(np.nan_to_num(stack / scale[:, :, None] / scale[:, None, :]))

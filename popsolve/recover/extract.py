@@ -91,7 +91,7 @@ def _join(moments: Moments, found: dict[int, Floats], most: int) -> tuple[list[F
 
 def samples(moments: Moments, rng: np.random.Generator) -> Iterator[Floats]:
     """Draws from the Gaussian with the first and second moments, clique by clique."""
-    covariances = {}
+    covariances: dict[int, Floats] = {}
     for family in moments.families:
         second = moments.matrices(family.rules, family.variables, 1)[:, 1:, 1:]
         mean = moments.mean[family.variables]

@@ -68,8 +68,8 @@ class Relaxation:
 def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
     """None if the order is too low even with high terms bounded on the box."""
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
-    found = filter(None, map(complementary_pair, model.equalities if pairs else []))
-    pinned = frozenset(i for pair in found if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)
+    products = filter(None, map(complementary_pair, model.equalities if pairs else []))
+    pinned = frozenset(i for pair in products if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)
     shift = hierarchy.kind not in ("adaptive", "term")
     framing = replace(framing, shift=shift, pinned=pinned, enabled=not options.no_scaling)
     scaled = scale_polynomials(scale_variables(_loosened(model, options.equality_tolerance), framing), framing.enabled)

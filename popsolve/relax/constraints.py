@@ -60,7 +60,7 @@ def strengthened(scaled: Scaled, slacks: list[float], order: int, pairs: bool, p
     equalities += [(h, 0.0) for h in _whole_numbers(scaled, kinds, order)]
     bounds, cuts, factors = [], [], []
     limited = np.flatnonzero(np.isfinite(model.lower) | np.isfinite(model.upper)).tolist()
-    symmetric = flippable(model) if limited else []
+    symmetric = flippable(model) if limited else model.integer[:0]
     for i in limited:
         sides = bound_rows(model, i)
         if not symmetric[i]:  # else a linear bound would hide the symmetry, and add nothing

@@ -95,7 +95,7 @@ def relocate(rows: Ints, variables: Ints) -> Ints:
 def full_basis(rules: Rules, degree: int) -> Basis:
     """All monomials in normal form up to the degree, lowest first."""
     layer: list[Monomial] = [()]
-    basis = [()] if degree >= 0 else []
+    basis: list[Monomial] = [()] if degree >= 0 else []
     for _ in range(degree):
         layer = [
             (*m, i)

@@ -54,7 +54,9 @@ class _Embedding:
         self.cost, self.gain = float(lmi.cost @ self.w), -float(lmi.constant @ self.z)
         primal, dual = self.cost / tau + lmi.offset, self.gain / tau + lmi.offset
         self.gap = float(self.scaling.lam @ self.scaling.lam)
-        error = max(abs(primal - dual), max(self.gap, abs(self.rd @ self.w), abs(self.rp @ self.z)) / tau**2)
+        error = max(
+            abs(primal - dual), max(self.gap, abs(float(self.rd @ self.w)), abs(float(self.rp @ self.z))) / tau**2
+        )
         residuals = float(np.abs(self.rp).max()) / tau, float(np.abs(self.rd).max()) / tau
         merit = max(error / min(request.size(primal), request.size(dual)), *residuals)
         safe = dual - float(np.abs(self.rd).sum()) / tau

@@ -14,7 +14,8 @@ def sdpa_text(lmi: Lmi, comment: str) -> str:
     """SDPA's sparse format: minimise c'x with sum x_k F_k - F_0 PSD. Linear rows form one diagonal block."""
     if lmi.m == 0:  # the format needs an unknown and a block: minimise x with x >= 0
         return f"* {comment}\n1\n1\n-1\n1\n1 1 1 1 1\n"
-    sizes, places = [], []
+    sizes: list[int] = []
+    places = []
     for count, size in lmi.stacks:
         block, i, j = np.indices((count, size, size)).reshape(3, -1) + 1
         places.append(np.array([0 * block + 1, block, block] if size == 1 else [len(sizes) + block, i, j]))

@@ -50,7 +50,7 @@ class Newton:
             if size <= accuracy or turn == rounds or size > 10 * best[0]:
                 break
             step = self._solve(residual)
-            weight = residual @ step
+            weight = float(residual @ step)
             direction, last = step + weight / last * direction, weight
             image = self.scale(self._lmi.apply(direction))
             length = weight / (image @ image)

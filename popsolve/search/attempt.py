@@ -57,7 +57,7 @@ class Attempt:
     substitute: bool = False  # the SDP's objective is not the model's, so it gives no bound
     seconds: float = 0.0  # estimated
     solution: SdpSolution | None = None
-    bound: Bound = Bound()  # noqa: RUF009
+    bound: Bound = Bound()
     looks_empty: bool = False  # a dual ray passed the numerical check, though not the verified one
     moments: Moments | None = None
     certificate: Certificate | None = None

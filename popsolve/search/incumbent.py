@@ -120,10 +120,12 @@ class Incumbent:
 
         def moves(point: Point, step: float) -> bool:
             scale = np.minimum(np.maximum(1.0, np.abs(point.x)), model.upper - model.lower) * ~model.integer
-            box = [np.where(model.integer, point.x, side) for side in (model.lower, model.upper)]
+            lower, upper = (np.where(model.integer, point.x, side) for side in (model.lower, model.upper))
             level = self.local.assess(point.x)[0] + 1e-10 * self.size
             for _ in range(4):
-                x = self.local.refine(point.x + step * scale * rng.normal(size=model.n), *box, self._context.deadline)
+                x = self.local.refine(
+                    point.x + step * scale * rng.normal(size=model.n), lower, upper, self._context.deadline
+                )
                 objective, violation = self.local.assess(x)
                 moved = np.abs(x - point.x) / np.where(scale > 0, scale, 1)
                 if violation <= 1e-9 and objective <= level and 0.1 * step < moved.max() < 4 * step:

@@ -82,7 +82,7 @@ def with_denominator(search: Search, kind: str, power: int) -> tuple[Design, flo
     """
     free = np.flatnonzero(~np.isfinite(search.box[1] - search.box[0])).tolist()
     sizes = np.exp2(np.round(np.log2(np.maximum(1.0, np.abs(search.point)))))
-    factor = {(): exact.ONE} | {(i, i): 1 / exact.rational(sizes[i]) ** 2 for i in free}
+    factor = exact.add(exact.affine(1), {(i, i): 1 / exact.rational(sizes[i]) ** 2 for i in free})
     level = search.incumbent.value - 0.01 * search.tolerance
     objective = exact.add(search.model.objective, exact.affine(-level))
     for _ in range(power):

@@ -87,7 +87,7 @@ class Summary:
         return (safe, True) if near and not search.closed else (best, False)
 
     def _solver(self) -> SolverInfo | None:
-        solution = self.search.shown and self.search.shown.solution
+        solution = self.search.shown.solution if self.search.shown else None
         if solution is None:
             return None
         residuals = (solution.primal_residual, solution.dual_residual)

@@ -125,7 +125,7 @@ class Tree:
 
     def _expand(self, node: _Node, attempt: Attempt | None) -> None:
         search, box, bound = self.search, node.box, self._lifted(node.bound)
-        moments, x = attempt and attempt.moments, node.point
+        moments, x = attempt.moments if attempt else None, node.point
         if attempt is not None and moments is not None and bound.best < self.cutoff:
             x = np.clip(attempt.design.scaled.unscale(moments.mean), *box)
             if self._try_points(attempt, box, x):
