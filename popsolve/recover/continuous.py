@@ -19,7 +19,7 @@ from popsolve.recover.smooth import SmoothModel
 from popsolve.recover.subproblem import Subproblem
 
 # An iteration of SLSQP costs about n^2 (n + m) operations and cannot be interrupted.
-SLSQP_WORK = {"auto": 5e5, "slsqp": 5e8, "newton": 0.0}
+SLSQP_WORK = {"auto": 1e5, "slsqp": 5e8, "newton": 0.0}
 ACCURATE = 1e-14
 # A search that gets this far has probably found the problem unbounded.
 FARTHEST = 1e12
@@ -71,22 +71,24 @@ class ContinuousSolver:
 
     def solve(self, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         """The best point met on the way from x, which lies in the box, to a local minimiser."""
-        found = self.assess(x)
+        found, degenerate = self.assess(x), False
         x, lower, upper = self.smooth.lift(x, lower, upper)
         # Each round starts where the last one stopped, with scales that fit that point.
         for attempt in range(4):
             if time.monotonic() > deadline or not (lower < upper).any():
                 break
             problem = Subproblem(self.smooth, x, lower, upper)
-            z, converged = self._descend(problem, attempt, deadline)
+            z, converged = self._descend(problem, attempt, degenerate, deadline)
             z, reached, stationary = self._finish(problem, z, deadline)
             stuck = attempt > 0 and not reached.rank < (found.rank[0], found.rank[1] - 1e-7 * abs(found.rank[1]))
             found, x = best(reached, found), problem.point(z)
             if stuck or not largest(x) < FARTHEST or (converged and stationary and reached.violation < 1e-9):
                 break
+            # SLSQP stalls where the active constraints are dependent, as under complementarity.
+            degenerate = self.method == "auto" and reached.feasible and not stationary and not degenerate
         return found
 
-    def _descend(self, problem: Subproblem, attempt: int, deadline: float) -> tuple[Floats, bool]:
+    def _descend(self, problem: Subproblem, attempt: int, degenerate: bool, deadline: float) -> tuple[Floats, bool]:
         z = problem.start
         if not problem.has_objective:
             return project(problem, z, deadline), True
@@ -94,7 +96,7 @@ class ContinuousSolver:
             return minimize_in_box(problem, z, deadline), True
         if attempt:
             z = project(problem, z, deadline, 30)
-        if problem.n**2 * (problem.n + problem.m) > SLSQP_WORK[self.method]:
+        if degenerate or problem.n**2 * (problem.n + problem.m) > SLSQP_WORK[self.method]:
             return interior_point(problem, z, deadline, 1e-5 if attempt else 1e-2)
         z, converged = slsqp(problem, z, deadline)
         # The test of convergence is absolute, so it says little once the objective has shrunk far below its scale.
@@ -108,7 +110,8 @@ class ContinuousSolver:
             candidate = self.assess(problem.point(z)[: self.model.n])
             if candidate.violation > ACCURATE and problem.m:
                 z = project(problem, z, deadline, 30)
-                candidate = self.assess(problem.point(z)[: self.model.n])
+                options = [(w, self.assess(problem.point(w)[: self.model.n])) for w in (_snap(problem, z), z)]
+                return min(options, key=lambda option: max(option[1].violation, ACCURATE))
             return z, candidate
 
         z, plain = settle(z)

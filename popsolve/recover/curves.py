@@ -39,7 +39,7 @@ def find_curve(
         return None
     if any(len(matrix) > LARGEST_MATRIX for matrix in model.matrices):
         return None
-    reduced, definitions = eliminate(model)
+    reduced, definitions = eliminate(model, deadline)
     size = model.n + sum(map(len, model.polynomials()))
     points = [np.clip(point, reduced.lower, reduced.upper) for point in points if np.isfinite(point).all()]
     points = points[:2] + points[2:][-2:]
@@ -56,6 +56,8 @@ def find_curve(
 def _guesses(
     model: Model, points: list[Floats], size: int, rng: np.random.Generator, deadline: float
 ) -> Iterator[Curve]:
+    if time.monotonic() > deadline:
+        return
     objective, judge = Functions([model.objective], model.n), LocalSolver(model)
     solver = LocalSolver(_interior(model))
     starts = [np.zeros(model.n), *points[:2], *rng.normal(size=(2 if size < 2000 else 0, model.n)) * 3]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
 from dataclasses import replace
 
@@ -17,13 +18,13 @@ WORK = 60_000
 HIGHEST_DEGREE = 24
 
 
-def eliminate(model: Model) -> tuple[Model, list[tuple[int, Terms]]]:
+def eliminate(model: Model, deadline: float) -> tuple[Model, list[tuple[int, Terms]]]:
     """The model with some variables replaced and fixed at zero, and their definitions in the order made."""
     definitions, work = [], 0
     while (work := work + model.n + sum(map(len, model.polynomials()))) < WORK and (found := _definition(model)):
         i, image = found
         work += sum(len(image) ** m.count(i) for terms in model.polynomials() for m in terms if i in m)
-        if work > WORK or model.degree * exact.degree(image) > HIGHEST_DEGREE:
+        if work > WORK or model.degree * exact.degree(image) > HIGHEST_DEGREE or time.monotonic() > deadline:
             break
         sides = [(1, float(model.lower[i])), (-1, float(model.upper[i]))]
         bounds = [exact.scaled(exact.add(image, exact.affine(-b)), sign) for sign, b in sides if math.isfinite(b)]
