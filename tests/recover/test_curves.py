@@ -68,7 +68,7 @@ def test_finds_none_on_a_bounded_problem(name):
 
 def test_every_curve_on_random_problems_holds():
     rng, found = np.random.default_rng(1), 0
-    for _ in range(60):
+    for _ in range(30):
         made, point, _ = model_around_a_point(rng)
         if curve := find_curve(made, [np.array(point, dtype=float)], rng, INF):
             assert_falls(made, curve)

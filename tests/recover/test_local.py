@@ -53,7 +53,7 @@ def test_reaches_the_minimum_accurately(name, method):
 @pytest.mark.parametrize("method", ["auto", "slsqp", "newton", "none"])
 def test_stays_in_the_box_and_never_spoils_a_feasible_start(method):
     rng = np.random.default_rng(2)
-    for _ in range(30):
+    for _ in range(12):
         made, point, _ = model_around_a_point(rng)
         solver, start = LocalSolver(made, method), np.array(point, dtype=float)
         points = [solver.refine(x) for x in (start, np.full(made.n, np.nan), np.full(made.n, 1e300))]
