@@ -21,13 +21,20 @@ def rational(number: Any) -> Rational:
     return mpq(number.item() if hasattr(number, "item") else number)
 
 
+def rationals(numbers: Iterable[float]) -> list[Rational]:
+    return list(map(mpq, numbers))
+
+
 def from_polynomial(polynomial: Polynomial) -> Terms:
     return {monomial: mpq(c) for monomial, c in polynomial.terms.items()}
 
 
 def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
     """constant + slope * x[variable]."""
-    return {monomial: rational(c) for monomial, c in (((), constant), ((variable,), slope)) if c}
+    terms: Terms = {(): rational(constant)} if constant else {}
+    if slope:
+        terms[(variable,)] = rational(slope)
+    return terms
 
 
 def degree(terms: Mapping[Monomial, Any]) -> int:
@@ -41,6 +48,8 @@ def support(terms: Mapping[Monomial, Any]) -> set[int]:
 
 def scaled(terms: Terms, factor: Any) -> Terms:
     factor = rational(factor)
+    if factor == 1:
+        return terms
     return {monomial: c * factor for monomial, c in terms.items()} if factor else {}
 
 
@@ -58,7 +67,17 @@ def solve_for(terms: Terms, i: int) -> Terms:
 
 
 def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
-    return sum((math.prod([point[i] for i in monomial], start=c) for monomial, c in terms.items()), mpq(0))
+    total = mpq(0)
+    for monomial, c in terms.items():
+        for i in monomial:
+            c *= point[i]
+        total += c
+    return total
+
+
+def renumbered(terms: Terms, numbers: Sequence[int] | Mapping[int, int]) -> Terms:
+    """The numbers must keep the order of the variables."""
+    return {tuple([numbers[i] for i in monomial]): c for monomial, c in terms.items()}
 
 
 def to_float(value: Rational) -> float:
@@ -86,7 +105,14 @@ class Substitution:
         self._products: dict[Monomial, Terms] = {(): {(): ONE}}
 
     def __call__(self, terms: Terms) -> Terms:
-        return _collect((b, c * d) for a, c in terms.items() for b, d in self._product(a).items())
+        untouched = self.images.keys().isdisjoint
+        moved = [a for a in terms if not untouched(a)]
+        if not moved:
+            return terms
+        total = dict(terms) if len(moved) < len(terms) else {}
+        for a in moved if total else ():
+            del total[a]
+        return _collect(((b, terms[a] * d) for a in moved for b, d in self._product(a).items()), total)
 
     def _product(self, monomial: Monomial) -> Terms:
         known = len(monomial)
@@ -95,13 +121,13 @@ class Substitution:
         product = self._products[monomial[:known]]
         for k in range(known, len(monomial)):
             image = self.images.get(monomial[k])
-            product = multiply(product, {(monomial[k],): ONE} if image is None else image)
-            self._products[monomial[: k + 1]] = product
+            factor = {(monomial[k],): ONE} if image is None else image
+            product = self._products[monomial[: k + 1]] = multiply(product, factor) if k else factor
         return product
 
 
-def _collect(items: Iterable[tuple[Monomial, Rational]]) -> Terms:
-    total: Terms = {}
+def _collect(items: Iterable[tuple[Monomial, Rational]], total: Terms | None = None) -> Terms:
+    total = {} if total is None else total
     for monomial, c in items:
         total[monomial] = total[monomial] + c if monomial in total else c
     return total if all(total.values()) else {monomial: c for monomial, c in total.items() if c}

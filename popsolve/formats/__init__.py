@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import gc
 import os
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from popsolve.collector import paused
 from popsolve.errors import UsageError
 from popsolve.files import write_atomically
 
@@ -43,13 +43,8 @@ def parse(data: bytes | str, format: str, name: str = "problem", file: str | Non
     from popsolve.formats.source import decode
 
     reader = import_module(f"{__name__}.{_module(_READERS, format, 'reads')}")
-    collecting = gc.isenabled()
-    gc.disable()  # reading makes millions of objects and no garbage cycles to speak of
-    try:
+    with paused():
         return reader.read(decode(data, file), name)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def to_text(problem: Problem, format: str) -> str:

@@ -31,7 +31,7 @@ class Presolved:
         return 1 if self.problem.sense == "min" else -1
 
     def restore(self, x: Floats) -> list[float]:
-        point = [exact.rational(value) for value in x.tolist()]
+        point = exact.rationals(x.tolist())
         values = [exact.to_float(exact.evaluate(image, point)) for image in self.images]
         return [min(max(value, v.lower), v.upper) for value, v in zip(values, self.problem.variables, strict=True)]
 
@@ -56,7 +56,7 @@ class Presolved:
 def presolve(problem: Problem, plain: bool = False) -> Presolved:
     """An empty feasible set shows as a box with lower > upper, or as a constraint that is a false constant."""
     model = _as_model(problem)
-    images = [exact.affine(0, 1, i) for i in range(model.n)]
+    images: list[Terms] = [{(i,): exact.ONE} for i in range(model.n)]
 
     def follow(step: tuple[Model, Images]) -> Model:
         if step[1]:

@@ -61,9 +61,11 @@ def scale_variables(model: Model, framing: Framing) -> Scaled:
     free = whole.without({i: exact.affine(model.lower[i]) for i in fixed}) if fixed else whole
     model, lower, upper = free.model, free.model.lower.copy(), free.model.upper.copy()
     centres, units, images = [], [], {}
+    known: dict[tuple, tuple[Rational, Rational]] = {}
     columns = (free.origins, lower.tolist(), upper.tolist(), model.integer.tolist())
     for i, (origin, low, high, integer) in enumerate(zip(*columns, strict=True)):
-        centre, unit = _frame(low, high, integer, origin, framing)
+        key = (low, high, integer, float(framing.point[origin]), framing.sizes.get(origin), origin in framing.pinned)
+        centre, unit = known[key] = known.get(key) or _frame(low, high, integer, origin, framing)
         centres.append(centre)
         units.append(unit)
         if centre != 0 or unit != 1:

@@ -22,22 +22,26 @@ def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
     if not values:
         return model, {}
     kept = [i for i in range(model.n) if i not in values]
-    images = {i: exact.affine(0, 1, new) for new, i in enumerate(kept) if new != i}
-    renumber = exact.Substitution(dict(images))
-    images |= {i: renumber(value) for i, value in values.items()}
-    substitute = exact.Substitution(images)
-    magnitude = exact.Substitution({i: _absolute(image) for i, image in images.items()})
+    numbers = {i: new for new, i in enumerate(kept)}
+    moved = {i: {(new,): exact.ONE} for i, new in numbers.items() if new != i}
+    inner, magnitude = exact.Substitution(values), exact.Substitution({i: _absolute(v) for i, v in values.items()})
+
+    def renumber(terms: Terms) -> Terms:
+        return exact.renumbered(terms, numbers) if moved else terms
+
+    def substitute(terms: Terms) -> Terms:
+        return renumber(inner(terms))
 
     def rows(constraints: list[Terms]) -> list[Terms]:
         # A row that cancels down to rounding noise says nothing, and would be blown up by scaling.
         changed = []
         for old in constraints:
-            new = substitute(old)
-            if new and any(i in values for monomial in old for i in monomial):
+            new = inner(old)
+            if new is not old:
                 size = magnitude(_absolute(old))
                 if all(abs(c) <= _NOISE * size[monomial] for monomial, c in new.items()):
                     continue
-            changed.append(new)
+            changed.append(renumber(new))
         return changed
 
     smaller = Model(
@@ -49,7 +53,7 @@ def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
         rows(model.equalities),
         [[[substitute(entry) for entry in row] for row in matrix] for matrix in model.matrices],
     )
-    return drop_trivial(smaller), images
+    return drop_trivial(smaller), moved | {i: renumber(value) for i, value in values.items()}
 
 
 def fix_variables(model: Model) -> tuple[Model, Images]:

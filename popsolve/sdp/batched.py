@@ -45,6 +45,7 @@ class _Embedding:
         self.lmi, self.schur, self.scaling = lmi, Schur(lmi), Scaling(lmi)
         self.w, self.tau, self.kappa = np.zeros(lmi.m), 1.0, 1.0
         self.newton: Newton | None = None
+        self.inexact = False  # whether the factor has begun to need refinement in every solve
 
     def measure(self, request: Request) -> _Iterate:
         lmi, tau = self.lmi, self.tau
@@ -81,22 +82,30 @@ class _Embedding:
         rp = newton.scale(self.rp)
         constant = (scaling.point + rp) / tau
         rg = self.cost - self.gain + kappa + float(self.w @ self.rd) / tau
-        accuracy = max(1e-3 * float(np.abs(self.rd).max()), 1e-16 * tau)
-        rounds = 6 if mu < 1e-4 or self.schur.regularised else 0
-        u1, z1 = newton.solve(-constant, lmi.cost, accuracy / tau, rounds)
+        accuracy = max(1e-2 * float(np.abs(self.rd).max()), 1e-16 * tau)
+
+        def solve(target: Floats, right: Floats, size: float) -> tuple[Floats, Floats]:
+            step = newton.solve(target, right)
+            return newton.refine(*step, right, accuracy / size) if self.inexact else step
+
+        u1, z1 = solve(-constant, lmi.cost, tau)
         curvature = float(z1 @ z1) + kappa / tau
 
-        def direction(d: Floats, dk: float, eta: float, rounds: int) -> tuple[Floats, Floats, Floats, float, float]:
-            u, z = newton.solve(d - eta * rp, -eta * self.rd, accuracy, rounds)
+        def direction(u: Floats, z: Floats, dk: float, eta: float) -> tuple[Floats, Floats, float, float]:
             dtau = (eta * rg + float(lmi.cost @ u + constant @ z) + dk / tau) / curvature
-            dz = z + dtau * z1
-            return u + dtau * (u1 + self.w / tau), d - dz, dz, dtau, (dk - kappa * dtau) / tau
+            return u + dtau * (u1 + self.w / tau), z + dtau * z1, dtau, (dk - kappa * dtau) / tau
 
-        _, ds, dz, dtau, dkappa = direction(-scaling.point, -tau * kappa, 1.0, rounds if self.schur.regularised else 0)
+        _, dz, dtau, dkappa = direction(*newton.solve(-scaling.point - rp, -self.rd), -tau * kappa, 1.0)
+        ds = -scaling.point - dz
         reach = 1 / max(1.0, scaling.descent(ds, dz), -dtau / tau, -dkappa / kappa)
         sigma = (1 - reach) ** 3
-        centre = scaling.centred(sigma * mu, ds, dz)
-        dw, ds, dz, dtau, dkappa = direction(centre, sigma * mu - tau * kappa - dtau * dkappa, 1 - sigma, rounds)
+        centre, eta = scaling.centred(sigma * mu, ds, dz), 1 - sigma
+        step = solve(centre - eta * rp, -eta * self.rd, 1.0)
+        dw, dz, dtau, dkappa = direction(*step, sigma * mu - tau * kappa - dtau * dkappa, eta)
+        if mu < 1e-5:
+            dw, dz = newton.refine(dw, dz, dtau * lmi.cost - eta * self.rd, accuracy)
+            self.inexact |= newton.miss > accuracy or self.schur.regularised
+        ds = centre - dz
         length = min(1.0, 0.98 / max(1e-9, scaling.descent(ds, dz), -dtau / tau, -dkappa / kappa))
         scaling.advance(length * ds, length * dz)
         self.w, self.tau, self.kappa = self.w + length * dw, tau + length * dtau, kappa + length * dkappa
@@ -126,6 +135,8 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
             )
         on_a_ray = state.tau < 1e-2 * state.kappa and length > 0.1
         waiting = 0 if now.merit < 0.9 * best.merit or on_a_ray or (best.merit > 1e-3 and length > 0.1) else waiting + 1
+        if now.merit > 3 * best.merit and _grade(best, request) == "optimal":
+            waiting = _PATIENCE  # rounding has taken over
         best = min(best, now, key=lambda iterate: iterate.merit)
         safest = max(safest, now, key=lambda iterate: iterate.safe)
         status = state.ray()
@@ -136,12 +147,15 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
     duals = [safest.z] if request.boxed else [best.z]
     if state.newton is not None and status not in ("cut_off", "rough"):
         duals.append(state.newton.repair(best.z, lmi.cost))
-    residual = max(best.primal_residual, best.dual_residual)
-    status = status or grade(best.error, residual, best.dual, request)
+    status = status or _grade(best, request)
     value = (best.primal + best.dual) / 2
     return SdpSolution(
         NAME, status, iteration, best.w, duals, value, best.error, best.primal_residual, best.dual_residual
     )
+
+
+def _grade(iterate: _Iterate, request: Request) -> str:
+    return grade(iterate.error, max(iterate.primal_residual, iterate.dual_residual), iterate.dual, request)
 
 
 def _settled(now: _Iterate, request: Request) -> bool:

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from popsolve.arrays import Floats, Ints
+from popsolve.sdp import dense
 
 Solve = Callable[[Floats], Floats]
 
@@ -36,9 +37,10 @@ class Dense(Storage):
         return rows * self.m + columns
 
     def factor(self, values: Floats) -> Solve | None:
-        # The transpose is in Fortran order, so LAPACK works in place on its upper triangle.
-        u, failed = lapack.dpotrf(values.reshape(self.m, self.m).T, lower=0, clean=0, overwrite_a=1)
-        return None if failed else lambda right: lapack.dpotrs(u, right, lower=0)[0]
+        matrix = values.reshape(self.m, self.m)
+        if not dense.cholesky(matrix):
+            return None
+        return lambda right: blas.dtrsv(matrix.T, blas.dtrsv(matrix.T, right, trans=1))
 
 
 class Banded(Storage):

@@ -32,8 +32,7 @@ class KktSolver:
         self._lmi, self._schur, self._deadline = lmi, schur, deadline
         self.newton: Newton | None = None
         self._q = np.zeros(0)
-        places = lmi.by_size(np.arange(len(lmi.index), dtype=float))
-        self._mirror = np.concatenate([np.minimum(p, p.transpose(0, 2, 1)).ravel() for p in places]).astype(np.intp)
+        self._mirror = np.minimum(np.arange(len(lmi.index)), lmi.mirror)
 
     def symmetric(self, vector: Any) -> Floats:
         return np.asarray(vector).ravel()[self._mirror]
@@ -54,7 +53,7 @@ class KktSolver:
         def solve(x: Any, _: Any, z: Any) -> None:
             nonlocal started
             right, target = -np.asarray(x).ravel(), -newton.scale(self.symmetric(z))
-            u, scaled = newton.solve(target, right, 1e-12 * np.abs(right).max(), 5)
+            u, scaled = newton.refine(*newton.solve(target, right), right, 1e-12 * np.abs(right).max())
             if started and newton.miss > _LOST * max(np.abs(right).max(), 1.0):
                 raise ArithmeticError
             started = False

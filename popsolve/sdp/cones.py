@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.arrays import Floats
+from popsolve.sdp import threads
 from popsolve.sdp.lmi import Lmi
 
 _SAMPLE = 48
@@ -40,7 +41,7 @@ class Scaling:
         lmi = self._lmi
         s, z = np.empty_like(self.r), np.empty_like(self.r)
         root = np.sqrt(self._left)
-        for flat, out in ((self.q * root, z), (self._transposed(self.r) * root, s)):
+        for flat, out in ((self.q * root, z), (self.r[lmi.mirror] * root, s)):
             for factor, stack in zip(lmi.by_size(flat), lmi.by_size(out), strict=True):
                 if factor.shape[1] == 1:
                     np.square(factor, out=stack)
@@ -67,31 +68,38 @@ class Scaling:
     def advance(self, ds: Floats, dz: Floats) -> None:
         """Move to diag(lam) + ds and diag(lam) + dz. Raises LinAlgError, and stays, if they are not interior."""
         lmi = self._lmi
-        r, q, lams = np.empty_like(self.r), np.empty_like(self.q), []
-        vectors = (self.point + ds, self.point + dz, self.r, self.q, r, q)
-        for s, z, old_r, old_q, new_r, new_q in zip(*map(lmi.by_size, vectors), strict=True):
-            if s.shape[1] == 1:
-                if min(s.min(), z.min()) <= 0:
-                    raise np.linalg.LinAlgError
-                ratio = np.sqrt(np.sqrt(s / z))
-                new_r[:], new_q[:] = old_r * ratio, old_q / ratio
-                lams.append(np.sqrt(s * z).ravel())
-                continue
-            # With S = L L' and L' Z L = V lam^2 V':  R <- R L V lam^(-1/2),  Q <- lam^(-3/2) V' L' Z Q.
-            factor = np.linalg.cholesky(s)
-            left = factor.transpose(0, 2, 1).copy() @ z
-            squares, v = np.linalg.eigh(left @ factor)
-            if not squares.min() > 0:
-                raise np.linalg.LinAlgError
-            lam = np.sqrt(squares)
-            np.matmul(old_r, factor @ (v / np.sqrt(lam)[:, None, :]), out=new_r)
-            np.matmul((v.transpose(0, 2, 1) / (lam * np.sqrt(lam))[:, :, None]).copy() @ left, old_q, out=new_q)
-            lams.append(lam.ravel())
+        r, q, lam = np.empty_like(self.r), np.empty_like(self.q), np.empty_like(self.lam)
+        vectors, start = (self.point + ds, self.point + dz, self.r, self.q, r, q), 0
+        for stacks in zip(*map(lmi.by_size, vectors), strict=True):
+            count, size, _ = stacks[0].shape
+            parts = (*stacks, lam[start : start + count * size].reshape(count, size))
+            start += count * size
+            if size == 1:
+                _rescale_rows(*parts)
+            else:
+                threads.share(lambda k, parts=parts: _rescale(*(a[k] for a in parts)), count, 2e-7 * stacks[0].size)  # type: ignore[misc]
         self.r, self.q = r, q
-        self._set(np.concatenate(lams))
+        self._set(lam)
 
-    def _transposed(self, flat: Floats) -> Floats:
-        return np.concatenate([stack.transpose(0, 2, 1).ravel() for stack in self._lmi.by_size(flat)])
+
+def _rescale_rows(s: Floats, z: Floats, r: Floats, q: Floats, new_r: Floats, new_q: Floats, lam: Floats) -> None:
+    if not min(s.min(), z.min()) > 0:
+        raise np.linalg.LinAlgError
+    ratio = np.sqrt(np.sqrt(s / z))
+    new_r[:], new_q[:], lam[:] = r * ratio, q / ratio, np.sqrt(s * z)[:, 0]
+
+
+def _rescale(s: Floats, z: Floats, r: Floats, q: Floats, new_r: Floats, new_q: Floats, lam: Floats) -> None:
+    """With S = L L' and L' Z L = V lam^2 V':  R <- R L V lam^(-1/2)  and  Q <- lam^(-3/2) V' L' Z Q."""
+    factor = np.linalg.cholesky(s)
+    left = factor.transpose(0, 2, 1).copy() @ z
+    squares, v = np.linalg.eigh(left @ factor)
+    if not squares.min() > 0:
+        raise np.linalg.LinAlgError
+    np.sqrt(squares, out=lam)
+    v /= np.sqrt(lam)[:, None, :]
+    np.matmul(r, factor @ v, out=new_r)
+    np.matmul((v.transpose(0, 2, 1) / lam[:, :, None]).copy() @ left, q, out=new_q)
 
 
 def _most_negative(stack: Floats, known: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.arrays import Floats, Ints, split_by
+from popsolve.sdp import threads
 
 SMALL = 22  # up to this size, all products of two entries of W are few enough to list
 _CACHE = 120_000  # floats that stay in a core's second-level cache
@@ -38,11 +39,14 @@ class SmallPattern:
         flat = w.reshape(len(w), -1).T[self._upper]
         h = np.empty((self._sums.shape[0], len(w)))
         step = max(8, _CACHE // len(self._left))
-        for start in range(0, len(w), step):
+
+        def work(start: int) -> None:
             part = np.ascontiguousarray(flat[:, start : start + step])
-            products = part.take(self._left, axis=0)
-            products *= part.take(self._right, axis=0)
+            products = part.take(self._left, axis=0, mode="clip")
+            products *= part.take(self._right, axis=0, mode="clip")
             h[:, start : start + step] = self._sums @ products
+
+        threads.each(work, range(0, len(w), step), 2e-9 * len(w) * len(self._left))
         return h
 
 
@@ -71,16 +75,21 @@ class LargePattern:
         size = len(w)
         step = max(4, _CACHE // size**2)
         twice = 2 * w
-        for number, (start, i, j, _) in enumerate(self._runs):
-            for first in range(0, len(i), step):
-                last = min(first + step, len(i))
-                u = (twice[i[first:last]].transpose(0, 2, 1) @ w[j[first:last]]).reshape(last - first, -1)
-                u[:, :: size + 1] *= 0.5
-                rows = h[start + first : start + last]
-                for other, _, _, upper in self._runs[: number + 1]:
-                    wanted = upper[:, :last] if other == start else upper
-                    picked = u.take(wanted, axis=1, mode="clip")
-                    np.add.reduce(picked, axis=1, out=rows[:, other : other + wanted.shape[1]])
+        chunks = [(run, first) for run, (_, i, _, _) in enumerate(self._runs) for first in range(0, len(i), step)]
+
+        def work(chunk: tuple[int, int]) -> None:
+            run, first = chunk
+            start, i, j, _ = self._runs[run]
+            last = min(first + step, len(i))
+            u = (twice[i[first:last]].transpose(0, 2, 1) @ w[j[first:last]]).reshape(last - first, -1)
+            u[:, :: size + 1] *= 0.5
+            rows = h[start + first : start + last]
+            for other, _, _, upper in self._runs[: run + 1]:
+                wanted = upper[:, :last] if other == start else upper
+                picked = u.take(wanted, axis=1, mode="clip")
+                np.add.reduce(picked, axis=1, out=rows[:, other : other + wanted.shape[1]])
+
+        threads.each(work, chunks, 1e-9 * len(self.order) * size**2)
 
 
 def pair_index(a: Ints, b: Ints) -> Ints:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 from scipy.linalg import qr
 from scipy.sparse import csr_array
 
-from popsolve.arrays import Floats, Mask
+from popsolve.arrays import Floats, Ints, Mask
 from popsolve.sdp.equalities import Equalities
 from popsolve.sdp.program import Group, Sdp
 
@@ -47,6 +48,12 @@ class Lmi:
     def m(self) -> int:
         return len(self.cost)
 
+    @cached_property
+    def mirror(self) -> Ints:
+        """Indexing a cone vector with this transposes every block."""
+        places = _views(np.arange(len(self.index)), self.stacks)
+        return np.concatenate([stack.transpose(0, 2, 1).ravel() for stack in places])
+
     def apply(self, w: Floats) -> Floats:
         return np.asarray((self.matrix @ w)[self.index])
 
@@ -71,7 +78,7 @@ class Lmi:
         return form @ self.equalities.origin, (form @ self.equalities.basis)[:, self._present]
 
 
-def _views(flat: Floats, shapes: list[tuple[int, int]]) -> Iterator[Floats]:
+def _views(flat: np.ndarray, shapes: list[tuple[int, int]]) -> Iterator[np.ndarray]:
     start = 0
     for count, size in shapes:
         yield flat[start : start + count * size * size].reshape(count, size, size)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.arrays import Floats
+from popsolve.sdp import threads
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur
+
+_ROUNDS = 6
 
 
 class Newton:
@@ -18,7 +21,7 @@ class Newton:
         self._qt = [np.ascontiguousarray(stack.transpose(0, 2, 1)) for stack in self._q]
         w = np.empty_like(q)
         for left, right, out in zip(self._qt, self._q, lmi.by_size(w), strict=True):
-            product(left, right, out)
+            (np.multiply if left.shape[1] == 1 else np.matmul)(left, right, out=out)
         solve = schur.factor(w)
         if solve is None:
             raise ArithmeticError("the Schur complement is singular")
@@ -32,27 +35,25 @@ class Newton:
         """The adjoint of `scale`: from a scaled dual matrix to the true one."""
         return self._congruence(self._qt, z, self._q)
 
-    def solve(self, target: Floats, right: Floats, accuracy: float, rounds: int = 0) -> tuple[Floats, Floats]:
-        """The u and z with z = target - B(u) and B'(z) = right.
+    def solve(self, target: Floats, right: Floats) -> tuple[Floats, Floats]:
+        """The u and z with z = target - B(u) and B'(z) = right."""
+        u = self._solve(self._adjoint(target) - right)
+        return u, self._symmetric(target - self.scale(self._lmi.apply(u)))
 
-        Near the optimum the factor is inexact, so up to `rounds` steps of conjugate gradients
-        follow, until the second equation holds to `accuracy`.
-        """
-        residual = self._adjoint(target) - right
-        u = self._solve(residual)
-        z = target - self.scale(self._lmi.apply(u))
+    def refine(self, u: Floats, z: Floats, right: Floats, accuracy: float) -> tuple[Floats, Floats]:
+        """Near the optimum the factor is inexact: conjugate gradients then make B'(z) = right to this accuracy."""
         best, direction, last = (np.inf, u, z), np.zeros_like(u), np.inf
-        for turn in range(rounds + 1 if rounds else 0):
+        for turn in range(_ROUNDS + 1):
             residual = self._adjoint(z) - right
-            size = float(np.abs(residual).max())
-            if size < best[0]:
+            size, before = float(np.abs(residual).max()), best[0]
+            if size < before:
                 best = (size, u, z)
-            if size <= accuracy or turn == rounds or size > 10 * best[0]:
+            if size <= accuracy or turn == _ROUNDS or (turn > 1 and not size < 0.5 * before):
                 break
             step = self._solve(residual)
             weight = float(residual @ step)
             direction, last = step + weight / last * direction, weight
-            image = self.scale(self._lmi.apply(direction))
+            image = self._symmetric(self.scale(self._lmi.apply(direction)))
             length = weight / (image @ image)
             u, z = u + length * direction, z - length * image
         self.miss = best[0]
@@ -60,10 +61,12 @@ class Newton:
 
     def repair(self, z: Floats, right: Floats) -> Floats:
         """The dual matrices nearest to z, in the scaled norm, with A'(z) = right."""
-        for _ in range(2):
-            change = self.solve(np.zeros_like(z), right - self._lmi.adjoint(z), 0.0, 2)[1]
-            z = z + self.unscale(change)
-        return z
+        missing = right - self._lmi.adjoint(z)
+        return z + self.unscale(self.refine(np.zeros_like(right), np.zeros_like(z), missing, 1e-16)[1])
+
+    def _symmetric(self, z: Floats) -> Floats:
+        # The equations do not see a skew part, but the cone does, and scaling back would magnify it.
+        return (z + z[self._lmi.mirror]) / 2
 
     def _adjoint(self, z: Floats) -> Floats:
         return self._lmi.adjoint(self.unscale(z))
@@ -71,10 +74,12 @@ class Newton:
     def _congruence(self, lefts: list[Floats], flat: Floats, rights: list[Floats]) -> Floats:
         result = np.empty_like(flat)
         for left, x, right, out in zip(lefts, self._lmi.by_size(flat), rights, self._lmi.by_size(result), strict=True):
-            product(product(left, x), right, out)
+            if x.shape[1] == 1:
+                np.multiply(left * right, x, out=out)
+            else:
+                _sandwich(left, x, right, out)
         return result
 
 
-def product(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
-    """Stacked matrix products; `matmul` is slow on 1 x 1 matrices."""
-    return np.asarray((np.multiply if left.shape[-1] == 1 else np.matmul)(left, right, out=out))
+def _sandwich(left: Floats, x: Floats, right: Floats, out: Floats) -> None:
+    threads.share(lambda k: np.matmul(left[k] @ x[k], right[k], out=out[k]), len(x), 8e-9 * x.size)

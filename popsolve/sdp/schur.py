@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import blas
 from scipy.sparse import csr_array
 
 from popsolve.arrays import Floats, Ints, ragged
-from popsolve.sdp import cholesky
+from popsolve.sdp import cholesky, dense
 from popsolve.sdp.hankel import SMALL, LargePattern, pair_index, small_pattern
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.program import Group
@@ -99,9 +97,8 @@ class Schur:
             blocks = blocks[1:]
         classes = group.entries.shape[1]
         terms = (matrix.indptr[group.entries[:, -1] + 1] - matrix.indptr[group.entries[:, 0]])[blocks]
-        dense = isinstance(self._storage, cholesky.Dense)
         if group.size == 1:
-            short = (terms <= max(8, min(40, self._lmi.m // 20))) | (not dense)
+            short = (terms <= max(8, min(40, self._lmi.m // 20))) | (not isinstance(self._storage, cholesky.Dense))
         else:
             short = (terms <= max(80, min(2 * classes, 300))) & (group.size <= SMALL)
         parts: list[_Scattered | _LongRows | _Blocks] = []
@@ -165,11 +162,11 @@ class _LongRows:
     """Linear rows with many terms, in one dense rank-k update."""
 
     def __init__(self, group: Group, blocks: Ints, matrix: csr_array) -> None:
-        self._blocks, self._rows = blocks, matrix[group.entries[blocks, 0]].toarray()
+        self._blocks, self._columns = blocks, matrix[group.entries[blocks, 0]].T.toarray(order="C")
 
     def add(self, stack: Floats, values: Floats) -> None:
-        scaled = self._rows * stack[self._blocks, 0]
-        blas.dsyrk(1.0, scaled.T, beta=1.0, c=values.reshape(scaled.shape[1], -1).T, lower=0, overwrite_c=1)
+        scaled = self._columns * stack[self._blocks, 0, 0]
+        dense.add_product(values.reshape(len(scaled), -1), scaled, scaled)
 
 
 class _Blocks:
@@ -190,7 +187,7 @@ class _Blocks:
                 i, j = np.tril_indices(len(used))
                 sources, targets = i * len(used) + j, storage.places(used[i], used[j])
             cells = rows.shape[0] * rows.shape[1]
-            transposed = rows.T.toarray() if rows.nnz > cells / 25 or cells < 4000 else csr_array(rows.T)
+            transposed = rows.T.toarray(order="C") if rows.nnz > cells / 25 or cells < 4000 else csr_array(rows.T)
             self._maps.append((transposed, sources, targets))
 
     def add(self, stack: Floats, values: Floats) -> None:
@@ -203,10 +200,14 @@ class _Blocks:
                 h = np.empty((transposed.shape[1],) * 2)
                 self._large.fill_lower(stack[self._blocks[k]], h)
                 h = np.where(np.tri(len(h), dtype=bool), h, h.T)
-            if sparse.issparse(transposed):
+            if isinstance(transposed, csr_array):
                 product = transposed @ np.ascontiguousarray((transposed @ h).T)
             else:
-                product = blas.dgemm(1.0, blas.dgemm(1.0, h.T, transposed.T), transposed.T, trans_a=1).T
+                size = len(transposed)
+                product = values.reshape(size, size) if sources is None else np.zeros((size, size))
+                dense.add_product(product, transposed @ h, transposed)
+                if sources is None:
+                    continue
             if sources is None or targets is None:
                 values += product.ravel()
             else:

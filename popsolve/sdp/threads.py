@@ -1,49 +1,74 @@
-"""NumPy, SciPy and CVXOPT each bring a BLAS, and their idle threads spin against each other's work."""
+"""Who gets the cores.
+
+NumPy, SciPy and CVXOPT each bring a BLAS whose idle threads spin: against each other, and ten times slower on a
+busy machine. So every BLAS runs on one thread, and large jobs are shared among Python threads, which sleep.
+"""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from functools import cache
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
-_WORTH_THREADS = 600  # unknowns; a smaller factorisation gains less than waking a thread costs
+Job = TypeVar("Job")
+
+_WORTHWHILE = 4e-4  # seconds of work for each thread; less gains less than waking it costs
+
+_cores: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("cores", default=None)
 
 
 @cache
-def _libraries() -> list:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextlib.contextmanager
-def one_pool() -> Iterator[Pool]:
-    """Run every BLAS on one thread, and restore them afterwards."""
+def managed() -> Iterator[None]:
+    """Take over as many cores as the caller's BLAS was allowed, and restore every library afterwards."""
     before = [(library, library.get_num_threads()) for library in _libraries()]
-    try:
-        for library, _ in before:
-            library.set_num_threads(1)
-        yield Pool(before)
-    finally:
-        for library, threads in before:
-            library.set_num_threads(threads)
-
-
-class Pool:
-    """Gives the caller's threads back to the one library that does the large factorisations."""
-
-    def __init__(self, before: list) -> None:
-        own = [(library, threads) for library, threads in before if "numpy" not in library.filepath]
-        self._lapack = [pair for pair in own if "cvxopt" not in pair[0].filepath]
-
-    @contextlib.contextmanager
-    def factoring(self, unknowns: int) -> Iterator[None]:
-        wanted = self._lapack if unknowns >= _WORTH_THREADS else []
+    count = max((threads for _, threads in before), default=1)
+    with ThreadPoolExecutor(max(1, count - 1)) as helpers:
+        token = _cores.set((count, helpers))
         try:
-            for library, threads in wanted:
-                library.set_num_threads(threads)
+            for library, _ in before:
+                library.set_num_threads(1)
             yield
         finally:
-            for library, _ in wanted:
-                library.set_num_threads(1)
+            _cores.reset(token)
+            for library, threads in before:
+                library.set_num_threads(threads)
+
+
+def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> None:
+    """Do the jobs, side by side if their estimated time warrants it. They must write to separate places."""
+    cores, queue = _cores.get(), iter(jobs)
+
+    def drain() -> None:
+        for job in queue:
+            work(job)
+
+    count = min(cores[0], len(jobs), int(seconds / _WORTHWHILE)) if cores else 1
+    pending = [cores[1].submit(copy_context().run, drain) for _ in range(count - 1)] if cores else []
+    try:
+        drain()
+    finally:
+        started = [future for future in pending if not future.cancel()]
+        for future in started:
+            future.exception()
+    for future in started:
+        future.result()
+
+
+def share(work: Callable[[slice], object], length: int, seconds: float, piece: float = 2e-3) -> None:
+    """Call `work` on slices of about `piece` seconds that cover range(length). The cuts ignore the core count."""
+    parts = min(length, 2 * -int(-seconds // (2 * piece))) if seconds > 2 * _WORTHWHILE else 1
+    if parts <= 1:
+        work(slice(0, length))
+    else:
+        each(work, [slice(length * k // parts, length * (k + 1) // parts) for k in range(parts)], seconds)

@@ -45,6 +45,7 @@ class Goal:
 
     size: float = 1.0  # of the objective, to which accuracy is relative
     cutoff: float = math.inf  # a bound beyond this is as good as any
+    strict: bool = False  # no numerical bound will do
     rough: bool = False  # a node of a tree: stop early, and use the engine with the least overhead
 
 
@@ -89,8 +90,7 @@ def prepare(design: Design, context: Context, objective: Terms | None = None) ->
         if not options.no_solve and not context.fits(estimate.memory):
             return Attempt(design, refused=estimate)
         explicit = bool(options.export) or options.solver not in ("auto", "batched")
-        with context.threads.factoring(len(relaxation.sdp.cost)):
-            lmi = Lmi(relaxation.sdp, explicit)
+        lmi = Lmi(relaxation.sdp, explicit)
     return Attempt(design, relaxation, lmi, substitute=objective is not None, seconds=estimate.seconds)
 
 
@@ -99,7 +99,7 @@ def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
     if relaxation is None or lmi is None:
         return attempt
     name = "batched" if options.solver == "auto" and goal.rough else options.solver
-    with context.timing("solve"), context.threads.factoring(lmi.m):
+    with context.timing("solve"):
         contradiction = _contradiction(attempt, relaxation, lmi)
         if contradiction is not None:
             return replace(contradiction, solution=SdpSolution(engines.choose(lmi, name), "infeasible"))
@@ -107,7 +107,8 @@ def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
             return replace(attempt, solution=SdpSolution(engines.choose(lmi, name), "unbounded"))
         solution = engines.solve(lmi, _request(attempt, relaxation, context, goal), name)
     with context.timing("refine"):
-        return _conclude(replace(attempt, solution=solution), relaxation, lmi, solution)
+        attempt = _conclude(replace(attempt, solution=solution), relaxation, lmi, solution)
+    return replace(attempt, bound=Bound.proved(attempt.bound.safe)) if goal.strict else attempt
 
 
 def _request(attempt: Attempt, relaxation: Relaxation, context: Context, goal: Goal) -> Request:

@@ -78,4 +78,4 @@ def _restricted(search: Search, variables: Ints) -> Model:
         list(filter(mine, model.equalities)),
         [matrix for matrix in model.matrices if not weight_support(matrix).isdisjoint(place)],
     )
-    return own.map(lambda terms: {tuple(place[i] for i in m): c for m, c in terms.items()})
+    return own.map(lambda terms: exact.renumbered(terms, place))

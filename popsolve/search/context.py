@@ -13,12 +13,11 @@ import numpy as np
 
 from popsolve.limits import default_memory
 from popsolve.options import Options
-from popsolve.sdp.threads import Pool
 
 
 class Context:
-    def __init__(self, options: Options, threads: Pool, started: float) -> None:
-        self.options, self.threads, self.started = options, threads, started
+    def __init__(self, options: Options, started: float) -> None:
+        self.options, self.started = options, started
         self.deadline = started + options.seconds
         self.rng = np.random.default_rng(options.seed)
         self.seconds = Counter[str]()

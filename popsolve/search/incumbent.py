@@ -77,7 +77,7 @@ class Incumbent:
         if self.model.n <= _SMALL:
             rounded, objective = (
                 objective,
-                exact.to_float(exact.evaluate(self.model.objective, list(map(exact.rational, x.tolist())))),
+                exact.to_float(exact.evaluate(self.model.objective, exact.rationals(x.tolist()))),
             )
             self._noisy |= abs(rounded - objective) > 0.01 * TIE * max(1.0, abs(objective))
         if not objective <= self.value + 1e-2 * self.size:

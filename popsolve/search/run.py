@@ -10,6 +10,7 @@ import numpy as np
 
 from popsolve import exact
 from popsolve.arrays import Floats
+from popsolve.collector import paused
 from popsolve.errors import UsageError
 from popsolve.feasibility import as_solution
 from popsolve.files import write_atomically
@@ -19,8 +20,7 @@ from popsolve.presolve.substitute import is_empty
 from popsolve.problem import Problem
 from popsolve.relax.build import Hierarchy
 from popsolve.result import Progress, Result, Solution
-from popsolve.sdp import engines
-from popsolve.sdp.threads import one_pool
+from popsolve.sdp import engines, threads
 from popsolve.search.attempt import Attempt, Bound
 from popsolve.search.automatic import solve_automatically
 from popsolve.search.context import Context
@@ -35,8 +35,8 @@ from popsolve.search.summary import Summary
 def run(problem: Problem, options: Options, progress: Progress | None = None) -> Result:
     started = time.monotonic()
     engines.require(options.solver)
-    with one_pool() as threads, np.errstate(all="ignore"):
-        context = Context(options, threads, started)
+    with threads.managed(), np.errstate(all="ignore"), paused(len(problem.variables) > LARGE):
+        context = Context(options, started)
         with context.timing("build"):
             summary = _begin(problem, context)
         search = summary.search

@@ -86,7 +86,10 @@ class Search:
         return self.incumbent.points[0].x if self.incumbent.points else self.start
 
     def goal(self) -> Goal:
-        return Goal(self.incumbent.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12))
+        """Where branching can verify a bound, however wide the box, a numerical one is not worth its risk."""
+        size = self.incumbent.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
+        branching = not (self.options.order or self.options.plain) and self.model.n <= 60
+        return Goal(size, strict=branching and bool(np.isfinite(self.box[1] - self.box[0]).all()))
 
     def raise_bound(self, bound: Bound) -> None:
         """With a bound that holds in `box`."""
