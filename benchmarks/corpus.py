@@ -42,7 +42,7 @@ def results(rows: list[Row], report: Report) -> dict[str, dict[str, Any]]:
             report.say("Results that are already saved are kept, even from an older popsolve; `--fresh` drops them.")
         files = [settings.corpus / row["file"] for row in rows]
         command = [*own.COMMAND, *files, *options.split(), "--save", saved, *resume, "--json"]
-        subprocess.run(command, stdout=subprocess.DEVNULL)  # a file that fails shows in its result
+        subprocess.run(list(map(str, command)), stdout=subprocess.DEVNULL)  # a file that fails shows in its result
     found = by_file(saved, [row["file"] for row in rows])
     if len(found) < len(rows):
         report.say(f"{len(rows) - len(found)} of {len(rows)} files have no result, and count as open.")

@@ -45,7 +45,7 @@ def starts(sizes: list[int]) -> np.ndarray:
 
 
 def _header(stream: TextIO) -> Header:
-    units = {}
+    units: dict[str, float] = {}
     while (line := stream.readline()).startswith(("*", '"')):
         units |= {name: float(number) for name, number in re.findall(r"\b(scale|offset) = (\S+)", line)}
     unknowns, blocks = int(line.split()[0]), int(stream.readline().split()[0])

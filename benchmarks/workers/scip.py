@@ -38,7 +38,7 @@ def state(problem: Problem) -> pyscipopt.Model:
         level = model.addVar(lb=None)
         model.addCons(objective <= level if problem.sense == "min" else objective >= level)
         objective = level
-    model.setObjective(objective, f"{problem.sense}imize")
+    model.setObjective(objective, "minimize" if problem.sense == "min" else "maximize")
     return model
 
 
