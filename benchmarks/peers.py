@@ -29,6 +29,9 @@ PEERS = {
     "picos": Peer("PICOS+CVXOPT", dense_schur=True),
 }
 
+# QICS runs three thread pools, and is several times slower while the idle ones spin.
+_SLEEPING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+
 
 def has_package(name: str, report: Report) -> bool:
     found = find_spec(name) is not None
@@ -65,7 +68,7 @@ def measure(name: str, file: Path, header: Header, settings: Settings, timeout: 
     def once() -> Run:
         if PEERS[name].debian:
             return (programs.sdpa if name == "sdpa" else programs.csdp)(file, header, settings, timeout)
-        return worker("sdp", [name, file, settings.threads], settings, timeout)
+        return worker("sdp", [name, file, settings.threads], settings, timeout, **(_SLEEPING if name == "qics" else {}))
 
     run = repeated(once, settings.repeats)
     return run if run.value is None else replace(run, value=header.scale * run.value + header.offset)

@@ -106,9 +106,11 @@ def failure(output: Output) -> Run:
     return Run(f"failed: {last[:80]}", wall=output.wall, megabytes=output.megabytes)
 
 
-def worker(module: str, arguments: Sequence[Any], settings: Settings, timeout: float | None = None) -> Run:
+def worker(
+    module: str, arguments: Sequence[Any], settings: Settings, timeout: float | None = None, **variables: str
+) -> Run:
     """Run a module of `benchmarks.workers`, which prints the fields of a Run as JSON."""
-    output = execute([sys.executable, "-m", f"benchmarks.workers.{module}", *arguments], settings, timeout)
+    output = execute([sys.executable, "-m", f"benchmarks.workers.{module}", *arguments], settings, timeout, **variables)
     record = output.record()
     return Run(**record, wall=output.wall, megabytes=output.megabytes) if record else failure(output)
 
