@@ -184,7 +184,10 @@ class Result:
         return list(self._solved().moment_matrices(order))
 
     def multipliers(self) -> list[SosTerm]:
-        """Terms that add up to the objective minus the relaxation's bound (the reverse when maximising)."""
+        """Terms that add up to the objective minus the relaxation's bound (the reverse when maximising).
+
+        They do so on the whole feasible set with `plain=True`; otherwise in the box that presolve left.
+        """
         return list(self._solved().multipliers())
 
     def _solved(self) -> Any:

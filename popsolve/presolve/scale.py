@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from popsolve import exact
-from popsolve.arrays import Floats
+from popsolve.arrays import Floats, Mask
 from popsolve.exact import Rational, Terms
 from popsolve.model import Model
 from popsolve.presolve.substitute import Images, drop_trivial, remove_variables
@@ -22,8 +22,10 @@ class Framing:
     point: Floats
     shift: bool = True  # a shift fills in supports, on which the adaptive and term hierarchies depend
     centred: bool = False  # put `point` at the origin, where cancellation is least
+    zoom: float = 1.0  # with `centred`, shrinks the units
     enabled: bool = True
     sizes: dict[int, float] = field(default_factory=dict)  # the user's
+    derived: Mask | None = None  # the variables whose bounds were all found by presolve
     pinned: frozenset[int] = frozenset()  # never shifted
 
 
@@ -133,5 +135,5 @@ def _frame(low: float, high: float, integer: bool, i: int, framing: Framing) -> 
         centre, size = side, max(abs(near - side), abs(side) / 4)
     else:
         centre, size = 0.0, abs(near)
-    unit = 2 ** min(round(math.log2(max(size, 1.0))), 1000)
+    unit = 2 ** min(round(math.log2(max(size, 1.0))), 1000) * framing.zoom
     return exact.rational(centre), exact.rational(-unit if high <= centre else unit)

@@ -17,6 +17,7 @@ from popsolve.relax.build import Relaxation
 from popsolve.sdp.lmi import Lmi
 
 UNIT = 2.0**-52  # twice the unit roundoff, which covers the second-order terms of every error bound
+_CAUTION = 4.0
 _WIDE = 30.0  # a monomial with a larger range is better absorbed into a Gram matrix than bounded on the box
 
 
@@ -25,7 +26,8 @@ class Certificate:
     """On the scaled problem: objective >= `bound` + sum <F F', block(x)> at every feasible x.
 
     `bound` is -inf where a residual on an unbounded variable could not be absorbed. `estimate` then
-    charges such residuals at the size of the solver's own moments, and `leak` is the largest of them.
+    charges such residuals as far out as the model's coefficients or the solver's moments reach,
+    and `leak` is the largest of them.
     """
 
     bound: float
@@ -52,16 +54,16 @@ def certify(
         residual, error = check.residual(factors, p)
         lows = check.lows(residual, error)
         wide = (relaxation.high > _WIDE) & (lows < 0)
-        size = np.ones(len(lows)) if y is None else np.fmax(np.abs(y), 1.0)
-        doubt = (np.abs(residual) + error / 100)[wide]  # the worst case of rounding is far above the usual one
-        estimate = _floor_sum(np.append(lows[~wide], np.maximum(lows[wide], -10 * doubt * size[wide])))
-        plain = Certificate(_floor_sum(lows), estimate, float(doubt.max(initial=0)), factors, p)
+        bound = _floor_sum(lows)
         if not wide.any():
-            return plain
-        absorbed = check.absorb(factors, p, residual, error)
-    if absorbed[0] <= plain.bound:
-        return plain
-    return Certificate(absorbed[0], max(estimate, absorbed[0]), plain.leak, absorbed[1], p)
+            return Certificate(bound, bound, 0.0, factors, p)
+        absorbed, rebuilt = check.absorb(factors, p, residual, error)
+        doubt = (np.abs(residual) + error / 100)[wide]  # the worst case of rounding is far above the usual one
+        size = np.append(1.0, relaxation.design.extents)[relaxation.assembly.monomials[wide]].prod(axis=1)
+        size = size if y is None else np.fmax(np.abs(y[wide]), size)
+        estimate = _floor_sum(np.append(lows[~wide], np.maximum(lows[wide], -_CAUTION * doubt * size)))
+    factors = rebuilt if absorbed > bound else factors
+    return Certificate(max(bound, absorbed), max(estimate, absorbed), float(doubt.max()), factors, p)
 
 
 class _Check:

@@ -12,6 +12,7 @@ from popsolve.arrays import Floats, Ints, number_rows
 from popsolve.relax.build import Relaxation
 from popsolve.relax.monomials import Rules, as_monomial, as_rows, full_basis, relocate, stack_rows
 
+_HIGHEST = 30  # beyond this order a moment matrix is too ill-conditioned to have a rank
 _LARGEST = 700  # moment matrices above this size are not worth their eigenvalues
 
 
@@ -77,7 +78,9 @@ class Moments:
     def _family(self, rules: Rules, members: Ints) -> Family:
         variables = np.array([self.plan.cliques[k] for k in members], dtype=np.intp)
         sizes = [1]
-        while len(sizes) <= self.plan.order and (len(sizes) == 1 or sizes[-1] * len(rules.kinds) <= 10 * _LARGEST):
+        while len(sizes) <= min(self.plan.order, _HIGHEST) and (
+            len(sizes) == 1 or sizes[-1] * len(rules.kinds) <= 10 * _LARGEST
+        ):
             sizes.append(len(full_basis(rules, len(sizes))))
         sizes = sizes[:2] + [size for size in sizes[2:] if size <= _LARGEST]
         whole = self.matrices(rules, variables, len(sizes) - 1)

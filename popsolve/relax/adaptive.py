@@ -15,7 +15,7 @@ from popsolve.relax.constraints import Constraints
 from popsolve.relax.monomials import as_monomial, as_rows, full_basis
 from popsolve.relax.plan import ONE, Multiplier, Plan, weight_degree, weight_support
 
-_LISTED = 1_000_000  # a larger basis is not listed: the full one stands for it, and the estimate refuses that
+_LISTED = 2_000_000  # a larger basis is not listed: the full one stands for it, and the estimate refuses that
 
 
 def folds(order: int, degree: int) -> int:
@@ -33,7 +33,7 @@ def adaptive(constraints: Constraints, order: int, cliques: Cliques) -> Plan:
         steps = {tuple(place[i] for i in m) for row in weight for entry in row for m in entry} if count else set()
         basis: set[Monomial] = {()}
         for _ in range(count):
-            if len(basis) * len(steps) > _LISTED:
+            if len(basis) * len(steps) * count > _LISTED:
                 return Multiplier(weight, variables, count * weight_degree(weight), slack=slack)
             rows, alive = rules.on(variables).normalise(as_rows([a + b for a in basis for b in steps]))
             basis.update(map(as_monomial, rows[alive]))
@@ -63,7 +63,7 @@ def adaptive(constraints: Constraints, order: int, cliques: Cliques) -> Plan:
         local, degree = rules.on(clique), max(1, min(order, top // 2))
         if not local.trivial:  # rewriting lets high monomials cancel low ones
             return Multiplier(ONE, clique, order)
-        if math.comb(len(clique) + degree, degree) > _LISTED:
+        if math.comb(len(clique) + degree, degree) * degree > _LISTED:
             return Multiplier(ONE, clique, degree)
         candidates = full_basis(local, degree)
         basis = tuple(m for m in candidates if len(m) < 2 or all(2 * m.count(k) <= reach[clique[k]] for k in m))

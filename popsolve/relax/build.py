@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,8 @@ from popsolve import chebyshev, exact
 from popsolve.arrays import Floats, Mask
 from popsolve.model import Model
 from popsolve.options import Options
-from popsolve.presolve.linear import eliminate_linear
+from popsolve.presolve.extent import extents
+from popsolve.presolve.linear import bound_rows, eliminate_linear
 from popsolve.presolve.scale import Framing, Scaled, scale_polynomials, scale_variables
 from popsolve.presolve.truncate import truncate
 from popsolve.relax import cost, lasserre
@@ -26,6 +28,7 @@ from popsolve.sdp.prune import prune
 from popsolve.sdp.split import split
 
 _HIGH_DEGREE = 12
+_EXPANSION = 1e8
 _ELIMINATION_VARIABLES = 150  # exact elimination is cubic in rationals of growing length
 
 
@@ -43,6 +46,10 @@ class Design:
     scaled: Scaled
     plan: Plan
     whole: Model  # the scaled model before any term was bounded away
+
+    @cached_property
+    def extents(self) -> Floats:
+        return extents(self.whole)
 
     @cached_property
     def cost(self) -> cost.Cost:
@@ -70,58 +77,78 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))
     pinned = frozenset(i for pair in products if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)
-    shift = hierarchy.kind not in ("adaptive", "term")
+    shift = hierarchy.kind not in ("adaptive", "term") and _can_shift(model)
     framing = replace(framing, shift=shift, pinned=pinned, enabled=not options.no_scaling)
-    scaled = scale_polynomials(scale_variables(_loosened(model, options.equality_tolerance), framing), framing.enabled)
+    model = _loosened(model, options.equality_tolerance)
+    scaled = scale_variables(model, framing)
+    if framing.centred and shift and (zoom := _balancing_zoom(scaled.model.objective)) < 1:
+        scaled = scale_variables(model, replace(framing, zoom=zoom))
+    scaled = scale_polynomials(scaled, framing.enabled)
     if framing.enabled and _needs_chebyshev(scaled.model, hierarchy):
-        found = _design(
-            scale_polynomials(scaled, basis=chebyshev.from_powers), hierarchy, framing.point, options, False
-        )
+        found = _design(scale_polynomials(scaled, basis=chebyshev.from_powers), hierarchy, framing, options, False)
         return found and replace(found, plan=replace(found.plan, chebyshev=True, pairs=[]))
-    first = _design(scaled, hierarchy, framing.point, options, pairs)
+    first = _design(scaled, hierarchy, framing, options, pairs)
     boxed = np.isfinite(model.lower).all() and np.isfinite(model.upper).all()
     worthwhile = (hierarchy.order > 1 or not boxed) and hierarchy.kind in ("dense", "sparse")
     if options.plain or options.no_scaling or not worthwhile or model.n > _ELIMINATION_VARIABLES:
         return first
     smaller = eliminate_linear(scaled)
-    second = _design(smaller, hierarchy, framing.point, options, pairs) if smaller is not scaled else None
+    second = _design(smaller, hierarchy, framing, options, pairs) if smaller is not scaled else None
     if first is None or second is None:
         return first
     return second if second.cost.seconds <= max(1.5 * first.cost.seconds, 0.2) else first
 
 
+def _balancing_zoom(objective: exact.Terms) -> float:
+    """The unit at which no higher term outweighs the curvature at the centre, which then sets the accuracy."""
+    curvature = max((abs(c) for m, c in objective.items() if len(m) == 2), default=0)
+    zooms = (exact.to_float(curvature / abs(c)) ** (1 / (len(m) - 2)) for m, c in objective.items() if len(m) > 2)
+    return float(2.0 ** round(math.log2(min(max(min(zooms, default=1.0), 1 / 16), 1.0))))
+
+
+def _can_shift(model: Model) -> bool:
+    """Whether expanding every term around a new centre is affordable."""
+    if model.degree <= 4:
+        return True
+    sizes = (len(m) ** 2 * math.prod(m.count(i) + 1 for i in set(m)) for terms in model.polynomials() for m in terms)
+    return sum(sizes) <= _EXPANSION
+
+
 def _needs_chebyshev(model: Model, hierarchy: Hierarchy) -> bool:
     """High degrees in one or two boxed variables; with more, such orders are out of reach anyway."""
     boxed = (model.lower >= -1).all() and (model.upper <= 1).all() and not model.integer.any()
-    high = _HIGH_DEGREE <= model.degree <= 2 * hierarchy.order and model.n <= 2 and not model.matrices
+    high = (
+        _HIGH_DEGREE <= model.degree <= min(2 * hierarchy.order, 200 // max(1, model.n) ** 2)
+        and model.n <= 2
+        and not model.matrices
+    )
     return bool(boxed and high and hierarchy.kind in ("dense", "sparse"))
 
 
-def _design(scaled: Scaled, hierarchy: Hierarchy, point: Floats, options: Options, pairs: bool) -> Design | None:
+def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Options, pairs: bool) -> Design | None:
     order, whole = hierarchy.order, scaled.model
     if options.plain:
         constraints = textbook(scaled, order)
     else:
         scaled, slacks = truncate(scaled, 2 * order)
-        constraints = strengthened(scaled, slacks, order, pairs, point)
+        constraints = strengthened(scaled, slacks, order, pairs, framing.point)
     if scaled.model.degree > 2 * order:
         return None
     find = {"dense": lasserre.dense_cliques, "lean": lasserre.lean_cliques}.get(hierarchy.kind, lasserre.sparse_cliques)
     cliques = find(constraints)
+    # Products of bounds, and bounds that the user never stated, would fill in the supports of the thin hierarchies.
+    stated = {i for i, origin in enumerate(scaled.origins) if framing.derived is None or not framing.derived[origin]}
     if hierarchy.kind == "adaptive":
-        linear = [g for g in constraints.factors if len(exact.support(g)) == 1 == exact.degree(g)]
-        plan = adaptive(replace(constraints, bounds=_distinct(constraints.bounds + linear)), order, cliques)
+        bounds = [row for i in sorted(stated) if not constraints.rules.kinds[i] for row in bound_rows(scaled.model, i)]
+        plan = adaptive(replace(constraints, bounds=bounds), order, cliques)
     else:
-        if hierarchy.kind == "term":  # products of bounds would make every term needed
-            constraints = replace(constraints, factors=[])
+        if hierarchy.kind == "term":
+            bounds = [g for g in constraints.bounds if exact.support(g) <= stated]
+            constraints = replace(constraints, bounds=bounds, factors=[])
         if hierarchy.kind == "lean":
             constraints = replace(constraints, factors=[g for g in constraints.factors if len(g) <= 3])
         plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain)
     return Design(hierarchy, scaled, plan, whole)
-
-
-def _distinct(rows: list[exact.Terms]) -> list[exact.Terms]:
-    return list({frozenset(g.items()): g for g in rows}.values())
 
 
 def build(design: Design, options: Options, objective: exact.Terms | None = None) -> Relaxation:

@@ -17,7 +17,7 @@ from popsolve.presolve.scale import Scaled
 from popsolve.presolve.symmetry import flippable
 from popsolve.relax.monomials import BIT, REAL, SPIN, Rules
 
-_NARROW = 20.0  # the product of two bounds further apart than this is badly scaled
+_NARROW = 20.0
 _GAPS = 6  # cuts between the values of an integer
 
 
@@ -67,9 +67,14 @@ def strengthened(scaled: Scaled, slacks: list[float], order: int, pairs: bool, p
             factors += sides
         if kinds[i]:
             continue
-        if len(sides) == 2 and model.upper[i] - model.lower[i] <= _NARROW:
-            # 2 (1 + t) = (1 + t)^2 + (1 - t^2), so the product stands for both sides.
-            bounds.append(exact.multiply(*sides))
+        if len(sides) == 2:
+            # 2 (1 + t) = (1 + t)^2 + (1 - t^2), so the product stands for both sides, unless one is far away.
+            wide = model.upper[i] - model.lower[i] > _NARROW
+            ends = (model.lower[i], model.upper[i])
+            bounds += [
+                exact.multiply(*sides),
+                *(g for g, end in zip(sides, ends, strict=True) if wide and abs(end) <= _NARROW),
+            ]
         else:
             bounds += sides
         if model.integer[i]:

@@ -97,10 +97,11 @@ def of_plan(plan: Plan) -> Cost:
     kinds = len({size for size, *_ in shapes})
     iteration = 4e-4 + 2e-4 * kinds + work + flops / _FLOPS + 2e-7 * len(products) + 1e-9 * memory
     entries = sum(n * size * size for (size, *_), n in shapes.items())
-    build = 250.0 * terms + 150.0 * entries
+    width = min(2 * plan.order, math.inf if not all(rules.kinds) else 2 * len(rules.kinds))
+    build = (150.0 + 40 * width) * terms + (100.0 + 16 * width) * entries
     memory = 3 * memory + build + 24.0 * max((c * c for (_, c, length, _) in shapes if length > 1), default=0)
     sizes = [(size, n) for (size, *_), n in shapes.items() if size > 1]
-    seconds = 4e-3 + 5e-7 * terms + 3e-5 * len(plan.blocks) + setup + _ITERATIONS * iteration
+    seconds = 4e-3 + 2e-9 * build + 3e-5 * len(plan.blocks) + setup + _ITERATIONS * iteration
     return Cost(moments, sum(n for _, n in sizes), max((size for size, _ in sizes), default=0), seconds, memory, build)
 
 

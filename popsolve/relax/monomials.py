@@ -103,5 +103,7 @@ def full_basis(rules: Rules, degree: int) -> Basis:
             for i in range(m[-1] + bool(rules.kinds[m[-1]]) if m else 0, len(rules.kinds))
             if not rules.pairs or not any((j, i) in rules.pairs for j in m)
         ]
+        if not layer:
+            break
         basis += layer
     return tuple(basis)

@@ -115,9 +115,10 @@ class _Embedding:
 def solve(lmi: Lmi, request: Request) -> SdpSolution:
     state = _Embedding(lmi)
     best = safest = now = state.measure(request)
-    status, waiting, iteration = None, 0, 0
+    status, waiting, iteration, clock = None, 0, 0, 0.0
     while status is None and now.merit > request.tolerance and waiting < _PATIENCE and iteration < _ITERATIONS:
-        if time.monotonic() > request.deadline:
+        before, clock = clock, time.monotonic()
+        if clock + (clock - before) * bool(iteration) > request.deadline:  # as long again as the last step
             status = "time_limit"
             break
         try:

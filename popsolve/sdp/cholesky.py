@@ -64,7 +64,7 @@ class Compressed(Storage):
     def __init__(self, pattern: sparse.csr_array) -> None:
         self.m = m = pattern.shape[0]
         lower = sparse.tril(pattern + sparse.eye_array(m), format="coo")
-        self._keys = np.unique(lower.col.astype(np.intp) * m + lower.row)
+        self._keys = np.sort(lower.col.astype(np.intp) * m + lower.row)
         self.columns, self.rows = np.divmod(self._keys, m)
         self.length, self.diagonal = len(self._keys), np.flatnonzero(self.rows == self.columns)
 

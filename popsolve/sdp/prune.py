@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from popsolve.arrays import Mask
 from popsolve.sdp.program import Sdp
 
 _ROUNDS = 100  # on a chain each round may free one more line; stopping early loses nothing but size
@@ -15,6 +16,12 @@ def prune(sdp: Sdp) -> tuple[Sdp, bool]:
     If an unknown costs nothing and stands only on diagonals, always with one sign, its dual constraint
     says that a sum of diagonal entries of PSD matrices is 0. So those lines vanish.
     """
+    alive, hopeless = live_lines(sdp)
+    return sdp.keep_lines(alive), hopeless
+
+
+def live_lines(sdp: Sdp, active: Mask | bool = True) -> tuple[list[Mask], bool]:
+    """Off the diagonals, only the `active` entries count."""
     positive, negative = (sdp.entries > 0).astype(float), (sdp.entries < 0).astype(float)
     present = positive + negative
     pinned = np.zeros(len(sdp.cost), dtype=bool)
@@ -27,7 +34,7 @@ def prune(sdp: Sdp) -> tuple[Sdp, bool]:
             i, j = np.triu_indices(group.size, 1)
             diagonal[group.entries[:, group.pattern.diagonal()][live]] = 1
             elsewhere[group.entries[:, group.pattern[i, j]][live[:, i] & live[:, j]]] = 1
-        loose = ~pinned & (present.T @ elsewhere == 0)
+        loose = ~pinned & (present.T @ (elsewhere * active) == 0)
         up, down = positive.T @ diagonal > 0, negative.T @ diagonal > 0
         hopeless |= bool((loose & (((sdp.cost > 0) & ~up) | ((sdp.cost < 0) & ~down))).any())
         idle = loose & (sdp.cost == 0) & (up != down)
@@ -36,4 +43,4 @@ def prune(sdp: Sdp) -> tuple[Sdp, bool]:
         doomed = present @ idle > 0
         for group, live in zip(sdp.groups, alive, strict=True):
             live &= ~doomed[group.entries[:, group.pattern.diagonal()]]
-    return sdp.keep_lines(alive), hopeless
+    return alive, hopeless

@@ -73,7 +73,9 @@ class Schur:
                 return order
             if storage != "auto" or np.diff(uses.indptr).max() < 0.5 * m:
                 pattern = csr_array(uses.T @ uses)
-                if storage != "auto" or pattern.nnz < 0.2 * m * m:
+                # CHOLMOD's kernels are several times slower than the dense ones, and fill adds to its work.
+                fronts = np.diff(pattern.indptr) / 2.0
+                if storage != "auto" or 6 * fronts @ fronts + 1000 * pattern.nnz < m**3 / 3 + 100 * m * m:
                     return self._sparse_storage(pattern, storage)
         self._storage = cholesky.Dense(m)
         self._lead = _Lead.find(lmi)

@@ -15,6 +15,7 @@ from scipy.sparse import coo_array
 from popsolve.arrays import Floats, Ints, Mask
 from popsolve.graphs import maximal_cliques
 from popsolve.sdp.program import Group, Sdp
+from popsolve.sdp.prune import live_lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +29,27 @@ def split(sdp: Sdp, needed: Mask, rounds: int | None = None) -> Split:
     """With `rounds` = 1 the blocks are the cliques of a chordal extension; later ones are connected components."""
     present, equalities = abs(sdp.entries), abs(sdp.equalities)
     needed = needed | (sdp.cost != 0)
-    diagonal = np.zeros(present.shape[0])
-    for group in sdp.groups:
-        diagonal[group.entries[:, group.pattern.diagonal()]] = 1
-    needed |= present.T @ diagonal > 0
     needed[0] = True
-    turn = 0
+
+    def with_diagonals(lines: list[Mask]) -> Mask:
+        diagonal = np.zeros(present.shape[0])
+        for group, live in zip(sdp.groups, lines, strict=True):
+            diagonal[group.entries[:, group.pattern.diagonal()][live]] = 1
+        return needed | (present.T @ diagonal > 0)
+
+    if rounds == 1:
+        # Only lines that the problem's own terms can use bring in their squares, which keeps the graph thin.
+        needed = with_diagonals([np.tile(np.arange(group.size) == 0, (group.count, 1)) for group in sdp.groups])
+        needed = with_diagonals(live_lines(sdp, present @ needed > 0)[0])
+        active, rows = present @ needed, equalities @ needed > 0
+        alive = live_lines(sdp, active > 0)[0]
+        smaller = sdp.restrict([_chordal_blocks(g, active, live) for g, live in zip(sdp.groups, alive, strict=True)])
+        return Split(replace(smaller, equalities=sdp.equalities[rows]), rows, None)
+    needed = with_diagonals([np.ones(group.lines.shape, dtype=bool) for group in sdp.groups])
+    turn = 1
     while True:
         turn += 1
         active, rows = present @ needed, equalities @ needed > 0
-        if rounds == 1:
-            smaller = sdp.restrict([_chordal_blocks(group, active) for group in sdp.groups])
-            return Split(replace(smaller, equalities=sdp.equalities[rows]), rows, None)
         labels = [_components(group, active) for group in sdp.groups]
         if rows.all() and all((label == label[:, :1]).all() for label in labels):
             return Split(sdp, rows, np.zeros_like(needed))
@@ -72,12 +82,14 @@ def _by_label(labels: Ints) -> tuple[Ints, Mask]:
     return blocks, labels[blocks] == names[:, None]
 
 
-def _chordal_blocks(group: Group, active: Floats) -> tuple[Ints, Mask]:
+def _chordal_blocks(group: Group, active: Floats, alive: Mask) -> tuple[Ints, Mask]:
     known: dict[bytes, Mask] = {}
     masks = []
-    for links in group.matrices(active) > 0:
-        if links.tobytes() not in known:
+    graphs = ((group.matrices(active) > 0) | np.eye(group.size, dtype=bool)) & alive[:, :, None] & alive[:, None, :]
+    for links in graphs:
+        key = links.tobytes()
+        if key not in known:
             cliques = maximal_cliques(group.size, np.argwhere(np.triu(links, 1)).tolist())
-            known[links.tobytes()] = np.array([np.isin(np.arange(group.size), clique) for clique in cliques])
-        masks.append(known[links.tobytes()])
+            known[key] = np.array([np.isin(np.arange(group.size), clique) for clique in cliques]) & links.diagonal()
+        masks.append(known[key])
     return np.repeat(np.arange(group.count), [len(mask) for mask in masks]), np.concatenate(masks)

@@ -158,9 +158,6 @@ def _conclude(attempt: Attempt, relaxation: Relaxation, lmi: Lmi, solution: SdpS
     safe = attempt.unscaled(certificate.bound)
     if certificate.bound > float(np.abs(relaxation.sdp.cost).sum()) * 1.001 + 1e-3 and relaxation.high.max() <= 1:
         return replace(attempt, bound=Bound.proved(math.inf), looks_empty=True)
-    # A term of the objective that is no larger than the residual may have escaped the solver.
-    smallest = min(np.abs(relaxation.sdp.cost[relaxation.sdp.cost != 0]), default=1.0)
-    tolerated = min(_LEAK, max(1e-2 * smallest, 1e-12))
-    estimates = [c.estimate - solution.error for c in certificates if solution.converged and c.leak <= tolerated]
+    estimates = [c.estimate - solution.error for c in certificates if solution.converged and c.leak <= _LEAK]
     best = max(safe, attempt.unscaled(max(estimates, default=-math.inf)))
     return replace(attempt, bound=Bound(safe, best), certificate=certificate)

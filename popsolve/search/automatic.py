@@ -11,7 +11,7 @@ import numpy as np
 from popsolve.relax.adaptive import repeats_previous
 from popsolve.relax.build import Design, Hierarchy
 from popsolve.search import components, proofs, root
-from popsolve.search.attempt import Attempt, Bound
+from popsolve.search.attempt import Attempt
 from popsolve.search.state import LARGE, Search
 from popsolve.search.tree import Tree, describe
 
@@ -138,12 +138,15 @@ class _Ladder:
             return
         attempt = root.solve(search, prepared)
         self.work += prepared.seconds
+        if attempt.solution is not None and attempt.solution.status == "time_limit":
+            search.stop = "time_limit"
         lower = [old for old in self.roots if search.model.lowest_order <= old.design.hierarchy.order < hierarchy.order]
         self._setbacks += any(old.bound.best > attempt.bound.best + search.tolerance for old in lower)
         if options.perturbation and not search.done:
             root.solve_perturbed(search, attempt)
         if root.lacks_accuracy(search, attempt) and not options.no_scaling:
-            self.work += prepared.seconds * bool(root.solve_centred(search, attempt))
+            self.work += prepared.seconds
+            root.solve_confined(search, root.solve_centred(search, attempt) or attempt)
         if len(self.roots) < 2:
             proofs.try_unbounded(search)
         proofs.try_roots(search, attempt.looks_empty)
@@ -155,8 +158,8 @@ class _Ladder:
         if len(self.roots) == 1 and components.solve_apart(search, solve_automatically):
             return
         self._try_denominator(hierarchy)
-        if (not search.done and hierarchy.kind != "term") or options.relaxation == "term":
-            self.trees.append(Tree(search, attempt, search.box, Bound.proved(math.inf)))
+        if not search.done and (hierarchy.kind != "term" or options.relaxation == "term"):
+            self.trees.append(Tree(search, attempt))
 
     def _try_denominator(self, hierarchy: Hierarchy) -> None:
         search, lowest = self.search, self.search.model.lowest_order
@@ -189,7 +192,7 @@ class _Ladder:
         tree.grow(min(0.5, 0.05 + 0.1 * self.work))
         self.work += tree.work - before
         if tree.finished and tree.exhaustive and self.options.all_solutions and search.closed:
-            search.complete = True
+            search.complete = search.bound.safe == search.bound.best
         if not search.done and self.work > 1 + 3 * self._searched:
             self._searched = self.work
             search.search_locally(min(30, int(3 * self.work)) if search.model.n <= 60 else 2)

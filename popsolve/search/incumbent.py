@@ -110,7 +110,7 @@ class Incumbent:
         ends = [self.local.assess(p.x) for p in (a, b)]
         worst, lean = max(end[0] for end in ends), max(end[1] for end in ends)
         level = objective <= worst + 1e-11 * max(1.0, abs(worst))
-        return level and (violation <= 2 * lean + 1e-13 or (bool(self.model.objective) and apart < 1e-3))
+        return level and (violation <= 2 * lean + 1e-13 or (bool(self.model.objective) and apart < 1e-4))
 
     def on_a_continuum(self) -> bool:
         """Whether searches that start near a best point keep ending at new ones, equally good and as far away."""

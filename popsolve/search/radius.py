@@ -23,7 +23,7 @@ def confine(presolved: Presolved, radius: float) -> tuple[Presolved, bool]:
     if box is None or Propagator(replace(model, objective=ball)).objective_bound(*box) >= 0:
         return presolved, False
     lower, upper = model.lower.copy(), model.upper.copy()
-    real = ~model.integer
+    real = ~model.integer & (np.array(presolved.origins(), dtype=int) != problem.objective_variable)
     lower[real], upper[real] = np.maximum(lower[real], -radius), np.minimum(upper[real], radius)
     rows = [ball] if model.n <= _DENSE else []
     return replace(

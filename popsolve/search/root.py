@@ -13,7 +13,9 @@ from popsolve.relax.build import Design, Hierarchy
 from popsolve.relax.plan import ONE
 from popsolve.search import attempt as attempts
 from popsolve.search.attempt import Attempt, Bound
-from popsolve.search.state import Search
+from popsolve.search.state import LARGE, Search
+
+_BEYOND = 10.0
 
 
 def name(hierarchy: Hierarchy) -> str:
@@ -36,7 +38,9 @@ def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
     search.raise_bound(attempt.bound)
     search.show(attempt)
     search.on_start("refining points")
-    search.complete |= search.harvest(attempt, search.box)
+    if search.harvest(attempt, search.box):
+        search.complete = True
+        search.show(attempt, conclusive=True)
     search.on_step(name(hierarchy) + label, hierarchy.order)
     return attempt
 
@@ -45,6 +49,8 @@ def lacks_accuracy(search: Search, attempt: Attempt) -> bool:
     """Whether rounding, rather than the relaxation, may be what keeps the gap open."""
     solution, value, best = attempt.solution, attempt.value, search.incumbent.value
     if search.done or search.closed or solution is None or value is None or not math.isfinite(best):
+        return False
+    if solution.status == "time_limit":
         return False
     doubt = exact.to_float(attempt.design.scaled.scale) * max(30 * solution.error, 1e-8)
     return not solution.converged or value + doubt >= best - search.tolerance
@@ -59,6 +65,38 @@ def solve_centred(search: Search, attempt: Attempt) -> Attempt | None:
     if design is None or (design.scaled.centres, design.scaled.units) == (old.centres, old.units):
         return None
     return solve(search, prepare(search, design), ", centred")
+
+
+def solve_confined(search: Search, attempt: Attempt) -> None:
+    """A numerical bound for an SDP whose dual has no interior, as when the top terms vanish in some direction.
+
+    A box far wider than the model's coefficients reach restores the interior. The bound is verified inside that
+    box, and believed outside it because the relaxation without the box converged to the same value.
+    """
+    scaled, value, (lower, upper) = attempt.design.scaled, attempt.value, search.box
+    if search.closed or value is None or not (attempt.solution and attempt.solution.converged):
+        return
+    if np.isfinite(upper - lower).all() or search.model.n > LARGE or search.options.plain:
+        return
+    reach = _BEYOND * np.maximum(1.0, np.abs(search.point))
+    units = np.abs(np.array(scaled.units, dtype=float))
+    reach[scaled.origins] = np.maximum(reach[scaled.origins], _BEYOND * units * attempt.design.extents)
+    box = (
+        np.where(np.isinf(lower), np.floor(search.point - reach), lower),
+        np.where(np.isinf(upper), np.ceil(search.point + reach), upper),
+    )
+    design = search.design(attempt.design.hierarchy, box, search.point, centred=True) if reach.max() < 1e15 else None
+    if design is None:
+        return
+    inside = attempts.solve(attempts.prepare(design, search.context), search.context, search.goal())
+    search.harvest(inside, box, draws=0)
+    agreed = min(value + 1e-4 * search.incumbent.size, search.incumbent.value)
+    if inside.bound.safe <= agreed:
+        search.raise_bound(Bound(best=inside.bound.safe))
+        search.show(inside)
+        search.on_step(name(design.hierarchy) + ", in a wide box", None)
+    if not search.closed and abs(value - search.incumbent.value) <= 1e-4 * search.incumbent.size:
+        search.box, search.outside = box, Bound(best=agreed)  # branching can finish the work there
 
 
 def solve_perturbed(search: Search, attempt: Attempt) -> None:

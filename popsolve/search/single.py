@@ -35,10 +35,11 @@ def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attemp
     if options.perturbation:
         root.solve_perturbed(search, attempt)
     if root.lacks_accuracy(search, attempt) and not options.no_scaling:
-        root.solve_centred(search, attempt)
+        root.solve_confined(search, root.solve_centred(search, attempt) or attempt)
     if not search.incumbent.points and not search.done:
         search.search_locally(1 if model.n > LARGE else 8)
     proofs.try_unbounded(search)
     proofs.try_roots(search, attempt.looks_empty)
     solution = (search.shown or attempt).solution
-    search.stop = "numerical" if solution is not None and solution.status == "stalled" else "order_reached"
+    status = solution.status if solution is not None else None
+    search.stop = "numerical" if status == "stalled" else "time_limit" if status == "time_limit" else "order_reached"

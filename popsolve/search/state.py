@@ -13,6 +13,7 @@ import numpy as np
 from popsolve import exact
 from popsolve.arrays import Floats
 from popsolve.model import Model
+from popsolve.presolve.extent import extents
 from popsolve.presolve.lp_bounds import lp_tighten
 from popsolve.presolve.propagate import Propagator
 from popsolve.presolve.scale import Framing
@@ -26,6 +27,7 @@ from popsolve.search.incumbent import TIE, Incumbent, Judge
 
 Box = tuple[Floats, Floats]
 
+_NEAR = 30.0
 LARGE = 300  # variables; beyond this a local search costs as much as a sparse relaxation
 
 
@@ -37,6 +39,7 @@ class Search:
         self.incumbent = Incumbent(model, context, judge)
         self.box: Box = (model.lower, model.upper)
         self.ceiling = math.inf
+        self.outside = Bound.proved(math.inf)  # a bound on what else was left out of the box
         self.sizes: dict[int, float] = {}
         self.constant = not any(model.objective)  # a question of feasibility
         self._bound = (
@@ -93,13 +96,13 @@ class Search:
 
     def raise_bound(self, bound: Bound) -> None:
         """With a bound that holds in `box`."""
-        self._bound = self.bound.max(bound.min(Bound.proved(self.ceiling)))
+        self._bound = self.bound.max(bound.min(Bound.proved(self.ceiling)).min(self.outside))
 
     def search_locally(self, count: int) -> None:
         incumbent, before = self.incumbent, self.incumbent.value
         self.on_start("local search")
         with self.context.timing("refine"):
-            hints = [] if incumbent.strays else [self.start]
+            hints = [] if incumbent.strays else [self.start, *self._far_starts()]
             deadline = self.context.deadline - 0.7 * max(0.0, min(self.context.remaining, 1e9))
             for x in multistart(incumbent.local, *self.box, hints, count, self.context.rng, deadline):
                 if incumbent.offer(x) and self.done:
@@ -108,6 +111,15 @@ class Search:
                 incumbent.offer(incumbent.local.improve(self.point, self.context.rng, deadline))
         if incumbent.value < before - TIE * incumbent.size or not incumbent.points:
             self.on_step(f"local search from {count} start{'s' * (count > 1)}", None)
+
+    def _far_starts(self) -> list[Floats]:
+        """Where the coefficients allow minima that starts of ordinary size would miss."""
+        if self.model.n > 60:
+            return []
+        sizes = extents(replace(self.model, lower=self.box[0], upper=self.box[1]))
+        sizes = np.minimum(np.where(np.isfinite(self.box[1] - self.box[0]), 1.0, sizes), 1e15)
+        signs = [1.0, -1.0, *self.context.rng.choice([-1.0, 1.0], (2, self.model.n))]
+        return [np.clip(sign * sizes, *self.box) for sign in signs] if sizes.max(initial=1) > _NEAR else []
 
     def tighten(self, thorough: bool = True) -> None:
         """Shrink the box to where a point can be nearly as good as the best one, which stays well inside."""
@@ -130,14 +142,15 @@ class Search:
     ) -> Design | None:
         with self.context.timing("build"):
             inside = replace(model or self.model, lower=box[0], upper=box[1])
-            return design(inside, hierarchy, Framing(point, centred=centred, sizes=self.sizes), self.options)
+            derived = np.isinf(self.model.lower) & np.isinf(self.model.upper)
+            framing = Framing(point, centred=centred, sizes=self.sizes, derived=derived)
+            return design(inside, hierarchy, framing, self.options)
 
-    def show(self, attempt: Attempt) -> None:
-        """Report this relaxation, unless the one shown so far gave a better bound."""
+    def show(self, attempt: Attempt, conclusive: bool = False) -> None:
+        """Report this relaxation, if its bound is the best so far, or as good and it settles the list of minimisers."""
         old = self.shown
-        if old is None or (
-            attempt.solution is not None and attempt.bound.best >= old.bound.best - 0.1 * TIE * self.incumbent.size
-        ):
+        margin = 0.01 * TIE * self.incumbent.size
+        if old is None or (old.value is None and attempt.bound.best >= old.bound.best) or attempt.bound.best > old.bound.best + (-10 * margin if conclusive else margin):
             self.shown = attempt
 
     def harvest(self, attempt: Attempt, box: Box, draws: int = 4) -> bool:
@@ -162,7 +175,11 @@ class Search:
         bound = self._bound if self.constant and not attempt.substitute else attempt.bound
         exact_kind = attempt.design.hierarchy.kind != "term" or moments.relaxation.zero is not None
         converged = attempt.solution is not None and attempt.solution.converged
-        if not (atoms.exhaustive and exact_kind and converged and bound.best >= incumbent.value - TIE * incumbent.size):
+        if not (atoms.exhaustive and exact_kind and converged and bound.safe >= incumbent.value - TIE * incumbent.size):
+            return False
+        if (
+            attempt.design.extents.max(initial=1) > _NEAR or self.outside.safe < math.inf
+        ):  # a far minimiser has too little weight to show in a rank
             return False
         reach = 2e-3 * np.abs(scaled.unscale(np.ones(scaled.model.n)) - scaled.unscale(np.zeros(scaled.model.n)))
         reach = np.maximum(reach, 1e-4 * np.maximum(1.0, np.abs(starts[0])))

@@ -31,17 +31,16 @@ class _Node:
 class Tree:
     """`work` is in estimated seconds, so that the course of a run does not depend on the machine's speed."""
 
-    def __init__(self, search: Search, root: Attempt, box: Box, outside: Bound) -> None:
-        """`outside` is a bound on all that the box leaves out."""
+    def __init__(self, search: Search, root: Attempt) -> None:
         self.search, self.hierarchy = search, root.design.hierarchy
         self.nodes, self.work = 1, 0.0
         self._brancher = Brancher(search.model, search.box)
         self._lattice = search.model.step(search.model.objective)
         self._open: list[_Node] = []
-        self._closed = outside
+        self._closed = Bound.proved(math.inf)
         self.exhaustive = True
         self._count = self._searches = 0
-        self._expand(_Node((0.0, 0), box, root.bound, search.point, None), root)
+        self._expand(_Node((0.0, 0), search.box, root.bound, search.point, None), root)
 
     @property
     def finished(self) -> bool:
@@ -52,14 +51,6 @@ class Tree:
         """Of the whole search box."""
         safe = min((node.bound.safe for node in self._open), default=math.inf)
         return self._closed.min(Bound(safe, self._open[0].bound.best if self._open else math.inf))
-
-    @property
-    def outside(self) -> Bound:
-        return self._closed
-
-    def hull(self) -> Box:
-        """Of the open nodes."""
-        return np.min([n.box[0] for n in self._open], axis=0), np.max([n.box[1] for n in self._open], axis=0)
 
     @property
     def cutoff(self) -> float:
