@@ -66,7 +66,8 @@ def scale_variables(model: Model, framing: Framing) -> Scaled:
     known: dict[tuple, tuple[Rational, Rational]] = {}
     columns = (free.origins, lower.tolist(), upper.tolist(), model.integer.tolist())
     for i, (origin, low, high, integer) in enumerate(zip(*columns, strict=True)):
-        key = (low, high, integer, float(framing.point[origin]), framing.sizes.get(origin), origin in framing.pinned)
+        special = origin in framing.sizes or origin in framing.pinned or math.isfinite(low) or math.isfinite(high)
+        key = (origin,) if special else (None, float(framing.point[origin]))
         centre, unit = known[key] = known.get(key) or _frame(low, high, integer, origin, framing)
         centres.append(centre)
         units.append(unit)
@@ -125,7 +126,8 @@ def _frame(low: float, high: float, integer: bool, i: int, framing: Framing) -> 
         return 0, exact.rational(framing.sizes[i])
     near = min(max(float(framing.point[i]), low), high)
     # A box far wider than the point is large would squeeze everything that matters into one corner.
-    if high - low <= (8 if framing.centred else 2000) * max(1.0, abs(near)):
+    ignored = not framing.shift and framing.derived is not None and framing.derived[i]
+    if not ignored and high - low <= (8 if framing.centred else 2000) * max(1.0, abs(near)):
         a, b = exact.rational(low), exact.rational(high)
         return ((a + b) / 2, (b - a) / 2) if shift else (0, max(abs(a), abs(b)))
     side = low if abs(low - near) <= abs(high - near) else high

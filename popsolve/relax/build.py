@@ -162,7 +162,8 @@ def build(design: Design, options: Options, objective: exact.Terms | None = None
     if not options.no_reduction and not (options.all_solutions and kind != "adaptive"):
         sdp, hopeless = prune(sdp)
     if kind == "term" or not (options.no_reduction or (design.plan.pairs and design.hierarchy.order == 1)):
-        needed = np.zeros(len(sdp.cost), dtype=bool)
+        rows = assembly.monomials
+        needed = (rows[:, 0] == rows[:, 1]) & ~rows[:, 2:].any(axis=1) if rows.shape[1] > 1 else rows[:, 0] == 0
         needed[sdp.equalities[assembly.equality_places == 0].indices] = True
         pieces = split(sdp, needed, options.sparse_order if kind == "term" else None)
         sdp, zero = pieces.sdp, pieces.zero

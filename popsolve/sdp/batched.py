@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,42 +75,69 @@ class _Embedding:
         return None
 
     def step(self) -> float:
-        lmi, scaling, tau, kappa = self.lmi, self.scaling, self.tau, self.kappa
         self.newton = None  # frees the old factor before the new one is formed
-        self.newton = newton = Newton(lmi, self.schur, scaling.q)
-        mu = (self.gap + tau * kappa) / (len(scaling.lam) + 1)
-        # Steps are taken as dw = u + w dtau / tau, which puts the small (S + rp) / tau in the place of C.
-        rp = newton.scale(self.rp)
-        constant = (scaling.point + rp) / tau
-        rg = self.cost - self.gain + kappa + float(self.w @ self.rd) / tau
-        accuracy = max(1e-2 * float(np.abs(self.rd).max()), 1e-16 * tau)
-
-        def solve(target: Floats, right: Floats, size: float) -> tuple[Floats, Floats]:
-            step = newton.solve(target, right)
-            return newton.refine(*step, right, accuracy / size) if self.inexact else step
-
-        u1, z1 = solve(-constant, lmi.cost, tau)
-        curvature = float(z1 @ z1) + kappa / tau
-
-        def direction(u: Floats, z: Floats, dk: float, eta: float) -> tuple[Floats, Floats, float, float]:
-            dtau = (eta * rg + float(lmi.cost @ u + constant @ z) + dk / tau) / curvature
-            return u + dtau * (u1 + self.w / tau), z + dtau * z1, dtau, (dk - kappa * dtau) / tau
-
-        _, dz, dtau, dkappa = direction(*newton.solve(-scaling.point - rp, -self.rd), -tau * kappa, 1.0)
-        ds = -scaling.point - dz
-        reach = 1 / max(1.0, scaling.descent(ds, dz), -dtau / tau, -dkappa / kappa)
-        sigma = (1 - reach) ** 3
-        centre, eta = scaling.centred(sigma * mu, ds, dz), 1 - sigma
-        step = solve(centre - eta * rp, -eta * self.rd, 1.0)
-        dw, dz, dtau, dkappa = direction(*step, sigma * mu - tau * kappa - dtau * dkappa, eta)
-        if mu < 1e-5:
-            dw, dz = newton.refine(dw, dz, dtau * lmi.cost - eta * self.rd, accuracy)
-            self.inexact |= newton.miss > accuracy or self.schur.regularised
-        ds = centre - dz
-        length = min(1.0, 0.98 / max(1e-9, scaling.descent(ds, dz), -dtau / tau, -dkappa / kappa))
-        scaling.advance(length * ds, length * dz)
-        self.w, self.tau, self.kappa = self.w + length * dw, tau + length * dtau, kappa + length * dkappa
+        self.newton = Newton(self.lmi, self.schur, self.scaling.q)
+        system = _System(self, self.newton)
+        best = system.direction(-self.scaling.point, -self.tau * self.kappa, 1.0, careful=False)
+        sigma, weight = (1 - min(best.reach, 1.0)) ** 2, 1.0
+        # Where factoring dwarfs solving, repeating Mehrotra's correction saves a fifth of the iterations.
+        for turn in range(1 + min(5, int(self.schur.effort))):
+            centre = self.scaling.centred(sigma * system.mu, weight * best.ds, best.dz)
+            pair = sigma * system.mu - self.tau * self.kappa - weight * best.dtau * best.dkappa
+            new = system.direction(centre, pair, 1 - sigma, careful=True)
+            if turn and new.reach <= best.reach:
+                break
+            best, weight = new, min(new.reach, 1.0)
+            if best.reach > 1.02:
+                break
+        length = min(1.0, best.reach * (0.85 + 0.14 * weight))
+        self.scaling.advance(length * best.ds, length * best.dz)
+        self.w = self.w + length * best.dw
+        self.tau, self.kappa = self.tau + length * best.dtau, self.kappa + length * best.dkappa
         return length
+
+
+class _Direction(NamedTuple):
+    dw: Floats
+    ds: Floats
+    dz: Floats
+    dtau: float
+    dkappa: float
+    reach: float  # the step to the boundary
+
+
+class _System:
+    """The linearised embedding at one iterate.
+
+    Steps are taken as dw = u + w dtau / tau, which puts the small (S + rp) / tau in the place of C.
+    """
+
+    def __init__(self, state: _Embedding, newton: Newton) -> None:
+        self.state, self.newton, tau = state, newton, state.tau
+        self.mu = (state.gap + tau * state.kappa) / (len(state.scaling.lam) + 1)
+        self.rp = newton.scale(state.rp)
+        self.constant = (state.scaling.point + self.rp) / tau
+        self.rg = state.cost - state.gain + state.kappa + float(state.w @ state.rd) / tau
+        self.accuracy = max(1e-2 * float(np.abs(state.rd).max()), 1e-16 * tau)
+        self.u, self.z = newton.solve(-self.constant, state.lmi.cost)
+        if state.inexact:
+            self.u, self.z = newton.refine(self.u, self.z, state.lmi.cost, self.accuracy / tau)
+        self.curvature = float(self.z @ self.z) + state.kappa / tau
+
+    def direction(self, centre: Floats, pair: float, eta: float, careful: bool) -> _Direction:
+        """Cuts the residuals by `eta`, with ds + dz = `centre` and kappa dtau + tau dkappa = `pair`."""
+        state, newton, cost, tau = self.state, self.newton, self.state.lmi.cost, self.state.tau
+        u, z = newton.solve(centre - eta * self.rp, -eta * state.rd)
+        if careful and state.inexact:
+            u, z = newton.refine(u, z, -eta * state.rd, self.accuracy)
+        dtau = (eta * self.rg + float(cost @ u + self.constant @ z) + pair / tau) / self.curvature
+        dw, dz = u + dtau * (self.u + state.w / tau), z + dtau * self.z
+        if careful and self.mu < 1e-5:
+            dw, dz = newton.refine(dw, dz, dtau * cost - eta * state.rd, self.accuracy)
+            state.inexact |= newton.miss > self.accuracy or state.schur.regularised
+        ds, dkappa = centre - dz, (pair - state.kappa * dtau) / tau
+        steepest = max(1e-9, state.scaling.descent(ds, dz), -dtau / tau, -dkappa / state.kappa)
+        return _Direction(dw, ds, dz, dtau, dkappa, 1 / steepest)
 
 
 def solve(lmi: Lmi, request: Request) -> SdpSolution:

@@ -27,7 +27,9 @@ class Scaling:
             start += count * size
         self._row, self._column = np.concatenate(rows), np.concatenate(columns)
         self.identity = (self._row == self._column).astype(float)
-        self.r, self.q = self.identity.copy(), self.identity.copy()
+        # Start each line at the size of its constant, which eliminating equalities can make large.
+        sizes = np.sqrt(np.maximum(1.0, np.abs(lmi.constant)))
+        self.r, self.q = self.identity * sizes, self.identity / sizes
         self._set(np.ones(start))
 
     def _set(self, lam: Floats) -> None:

@@ -29,7 +29,9 @@ class Lmi:
         present = np.bincount(matrix.indices, minlength=len(cost)) > 0
         present |= equalities.remaining is not None
         # An unknown that costs something and is in no block can fall for ever.
-        self.unbounded = bool((np.abs(cost[~present]) > 1e-10).any())
+        costly = np.abs(cost) > (1e-10 if equalities.rank else 0)
+        self.unbounded = bool((costly & ~present).any())
+        present |= costly
         self._present = np.flatnonzero(present)
         self.matrix, self.cost = matrix[:, self._present], cost[present]
         self.matrix.sort_indices()

@@ -28,6 +28,13 @@ class Schur:
         self._parts = [self._plan(group, matrix) for group in lmi.groups]
 
     @property
+    def effort(self) -> float:
+        """About how many solves, each with its step length, cost as much as one factorisation."""
+        length, m = self._storage.length, self._lmi.m
+        factoring = 3e-9 * length + length**2 / m / 1e11
+        return factoring / (5e-4 + 1e-9 * length + 2e-7 * len(self._lmi.index))
+
+    @property
     def regularised(self) -> bool:
         return self._shift > 0
 

@@ -46,7 +46,8 @@ class Goal:
     size: float = 1.0  # of the objective, to which accuracy is relative
     cutoff: float = math.inf  # a bound beyond this is as good as any
     strict: bool = False  # no numerical bound will do
-    rough: bool = False  # a node of a tree: stop early, and use the engine with the least overhead
+    quick: bool = False  # one of many: use the engine with the least overhead, and no second one
+    rough: bool = False  # a node of a tree: also stop early
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
     relaxation, lmi, options = attempt.relaxation, attempt.lmi, context.options
     if relaxation is None or lmi is None:
         return attempt
-    name = "batched" if options.solver == "auto" and goal.rough else options.solver
+    name = "batched" if options.solver == "auto" and (goal.rough or goal.quick) else options.solver
     with context.timing("solve"):
         contradiction = _contradiction(attempt, relaxation, lmi)
         if contradiction is not None:

@@ -142,12 +142,12 @@ class _Ladder:
             search.stop = "time_limit"
         lower = [old for old in self.roots if search.model.lowest_order <= old.design.hierarchy.order < hierarchy.order]
         self._setbacks += any(old.bound.best > attempt.bound.best + search.tolerance for old in lower)
-        if options.perturbation and not search.done:
+        if not search.done:
             root.solve_perturbed(search, attempt)
         if root.lacks_accuracy(search, attempt) and not options.no_scaling:
             self.work += prepared.seconds
             root.solve_confined(search, root.solve_centred(search, attempt) or attempt)
-        if len(self.roots) < 2:
+        if len(self.roots) < 2 or search.bound.best == -math.inf:
             proofs.try_unbounded(search)
         proofs.try_roots(search, attempt.looks_empty)
         if options.all_solutions and search.closed and not search.complete:

@@ -93,7 +93,7 @@ class Duality:
         expansions = [substitute({m: exact.ONE}) for m in monomials]
         values = iter(self._attempt.moments.of(as_rows([m for terms in expansions for m in terms], 1)).tolist())
         return {
-            m: sum(float(c) * next(values) for c in terms.values())
+            m: sum(exact.to_float(c) * next(values) for c in terms.values())
             for m, terms in zip(monomials, expansions, strict=True)
         }
 
@@ -113,7 +113,7 @@ class Duality:
         return exact.Substitution(images)
 
     def _for_user(self, terms: Terms, factor: float = 1.0) -> Named:
-        return {self._named(m): float(c) * factor for m, c in self._unscale(terms).items()}
+        return {self._named(m): exact.to_float(c) * factor for m, c in self._unscale(terms).items()}
 
     def _row(self, row: int) -> Terms:
         assert self._attempt.relaxation is not None
@@ -136,7 +136,7 @@ class Duality:
         """The user's constraint of which the weight is a multiple, and that multiple."""
         if weight is ONE or len(weight) > 1:
             return None, 1.0
-        mine = {m: float(c) for m, c in self._unscale(weight[0][0]).items()}
+        mine = {m: exact.to_float(c) for m, c in self._unscale(weight[0][0]).items()}
         for row in self._presolved.problem.constraints:
             body = row.body.terms
             if body.keys() == mine.keys() and (row.relation == "==") == equality and body:

@@ -18,6 +18,7 @@ def try_unbounded(search: Search) -> None:
     incumbent, context = search.incumbent, search.context
     with context.timing("refine"):
         points = [point.x for point in incumbent.points] + incumbent.strays
+        points = [points[k] for k in context.rng.permutation(len(points))]  # only a few are used: others each time
         curve = find_curve(search.model, points, context.rng, context.deadline)
     if curve is not None:
         search.curve = curve

@@ -100,13 +100,20 @@ def solve_confined(search: Search, attempt: Attempt) -> None:
 
 
 def solve_perturbed(search: Search, attempt: Attempt) -> None:
-    """For its minimiser alone: the bound stays that of the problem as it is."""
+    """For its minimiser alone: the bound stays that of the problem as it is.
+
+    Term sparsity leaves the moments undetermined even where its bound is tight; a little trace then picks a point.
+    """
+    thin = attempt.design.hierarchy.kind == "term" and attempt.moments is not None and not search.closed
+    if not (thin or search.options.perturbation) or search.context.remaining <= 0:
+        return
     slopes = search.context.rng.uniform(0, search.options.perturbation, search.model.n)
     scaled = attempt.design.scaled
     tilt = [
         exact.scaled(image, slope / exact.to_float(scaled.scale))
         for image, slope in zip(scaled.images, slopes, strict=True)
     ]
+    tilt += [{(i, i): exact.rational(1e-5) for i in range(scaled.model.n)}] * thin
     prepared = attempts.prepare(attempt.design, search.context, exact.add(scaled.model.objective, *tilt))
     search.harvest(attempts.solve(prepared, search.context, search.goal()), search.box, draws=0)
     search.on_step(name(attempt.design.hierarchy) + ", perturbed", None)

@@ -32,8 +32,7 @@ def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attemp
         search.stop = "not_solved"
         return
     attempt = root.solve(search, attempt)
-    if options.perturbation:
-        root.solve_perturbed(search, attempt)
+    root.solve_perturbed(search, attempt)
     if root.lacks_accuracy(search, attempt) and not options.no_scaling:
         root.solve_confined(search, root.solve_centred(search, attempt) or attempt)
     if not search.incumbent.points and not search.done:

@@ -92,7 +92,11 @@ class Search:
         """Where branching can verify a bound, however wide the box, a numerical one is not worth its risk."""
         size = self.incumbent.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
         branching = not (self.options.order or self.options.plain) and self.model.n <= 60
-        return Goal(size, strict=branching and bool(np.isfinite(self.box[1] - self.box[0]).all()))
+        return Goal(
+            size,
+            strict=branching and bool(np.isfinite(self.box[1] - self.box[0]).all()),
+            quick=branching and self.shown is not None,
+        )
 
     def raise_bound(self, bound: Bound) -> None:
         """With a bound that holds in `box`."""
@@ -150,7 +154,11 @@ class Search:
         """Report this relaxation, if its bound is the best so far, or as good and it settles the list of minimisers."""
         old = self.shown
         margin = 0.01 * TIE * self.incumbent.size
-        if old is None or (old.value is None and attempt.bound.best >= old.bound.best) or attempt.bound.best > old.bound.best + (-10 * margin if conclusive else margin):
+        if (
+            old is None
+            or (old.value is None and attempt.bound.best >= old.bound.best)
+            or attempt.bound.best > old.bound.best + (-10 * margin if conclusive else margin)
+        ):
             self.shown = attempt
 
     def harvest(self, attempt: Attempt, box: Box, draws: int = 4) -> bool:
