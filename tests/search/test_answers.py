@@ -10,9 +10,13 @@ from random_problems import best_on_grid, brute_force, continuous, discrete
 
 from popsolve.generate import generate
 
+GOLDSTEIN_PRICE = """min (1 + (x + y + 1)^2*(19 - 14x + 3x^2 - 14y + 6x*y + 3y^2))
+    * (30 + (2x - 3y)^2*(18 - 32x + 12x^2 + 48y - 36x*y + 27y^2))"""
+
 SETTLED = {
     "constant objective": ("min 7; x^2 + y^2 == 1; x*y >= 0.25", 7),
     "odd degree on an open set": ("min x^3 - x^2 + 2x*y - y^2 + y^3; x + y >= 1; x, y >= 0", 0),
+    "Goldstein-Price": (GOLDSTEIN_PRICE, 3),
     "half line": ("min x; x^2 >= 1; x >= 0", 1),
     "huge constants": ("min -x; x^2 <= 1e18; x in [0, 1e12]", -1e9),
     "Motzkin": ("min x^4*y^2 + x^2*y^4 - 3x^2*y^2 + 1", 0),
