@@ -171,6 +171,7 @@ class Result:
     curve: dict[str, list[float]] | None = None  # if unbounded: x(t) = c[0] + c[1] t + ..., feasible for t >= 0
     options: dict[str, Any] = field(default_factory=dict)  # those that differ from their defaults
     bound_within_radius: float | None = None  # with a radius: a bound that is known to hold only inside that ball
+    system: bool = False  # the problem has no objective, so a solution is a root
     structure: Structure | None = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
 
     _duality: Any = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)

@@ -83,6 +83,8 @@ def of_plan(plan: Plan) -> Cost:
     eliminated = sum(size for size, _ in rows)
     flops = sum(new * (whole * whole - whole * new + new * new / 3) for whole, new in fronts)
     memory = 8.0 * sum(whole * new for whole, new in fronts)
+    if len(plan.cliques) > 1:  # a sparse matrix also stores where each entry is and goes
+        memory, flops = 3 * memory, 3 * flops
     setup = 0.0
     if eliminated and moments <= LARGEST_ELIMINATION:
         unknowns = max(left, 0.1) * moments

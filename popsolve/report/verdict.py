@@ -27,8 +27,7 @@ def _claim(result: Result) -> tuple[str, list[str]]:
     proof = "verified" if result.verified else "numerical"
     objective, bound = number(result.objective), number(result.bound)
     backing = f"The {proof} {side} bound is {bound}, a gap of {small(result.gap)}."
-    is_system = (result.file or "").lower().endswith(".phc")
-    if is_system and result.status == "optimal":
+    if result.system and result.status == "optimal":
         return "Optimal: the system has a real root", _completeness(result)
     if result.status == "optimal":
         return f"Optimal: the global {extreme} is {objective}", [backing, *_completeness(result)]
@@ -40,7 +39,7 @@ def _claim(result: Result) -> tuple[str, list[str]]:
         limit = "at most" if result.sense == "max" else "at least"
         return f"Bound only: the {extreme} is {limit} {bound}", [f"The bound is {proof}. No feasible point was found."]
     if result.status == "infeasible":
-        claim = "the system has no real root" if is_system else "no point satisfies the constraints"
+        claim = "the system has no real root" if result.system else "no point satisfies the constraints"
         return f"Infeasible: {claim}", [f"The proof is {proof}."]
     if result.status == "unbounded":
         way = "rises" if result.sense == "max" else "falls"

@@ -33,8 +33,10 @@ class _Piece:
 class Equalities:
     """y = origin + basis @ w, where w is a subset of y. If `remaining` is set, also remaining @ w = 0."""
 
-    def __init__(self, matrix: csr_array, eliminate_all: bool = False) -> None:
+    def __init__(self, matrix: csr_array, uses: Ints, eliminate_all: bool = False) -> None:
+        """Unknowns with few `uses` elsewhere are eliminated first, since each use becomes a long sum."""
         m = matrix.shape[1]
+        self._preference = np.clip((max(1.0, np.median(uses)) / np.maximum(uses, 1)) ** 2, 0.003, 1)
         self._pieces: list[_Piece] = []
         self.origin = np.zeros(m)
         self.origin[0] = 1
@@ -85,7 +87,7 @@ class Equalities:
         triplets = []
         for rows, columns in pieces:
             local = matrix[rows]
-            r, order = _reveal_rank(local[:, columns])
+            r, order = _reveal_rank(local[:, columns], self._preference[columns])
             pivots, others = columns[order[: len(r)]], np.append(0, columns[order[len(r) :]])
             piece = _Piece(rows, pivots, local[:, pivots], np.asfortranarray(r))
             right = local[:, others].toarray()
@@ -132,12 +134,13 @@ def _connected(matrix: csr_array) -> list[tuple[Ints, Ints]]:
     return [(part[part < count], part[part >= count] - count + 1) for part in nodes]
 
 
-def _reveal_rank(matrix: csr_array) -> tuple[Floats, Ints]:
+def _reveal_rank(matrix: csr_array, weights: Floats) -> tuple[Floats, Ints]:
     """The triangle R of a pivoted QR factorisation, cut at the rank, and the order of the columns."""
     rows, columns = matrix.shape
     if rows * columns * min(rows, columns) <= _QR_FLOPS:
-        r, order = qr(matrix.toarray(), mode="r", pivoting=True, check_finite=False)
-        rank = max(1, int(np.sum(np.abs(r.diagonal()) > 1e-9)))
+        r, order = qr(matrix.toarray() * weights, mode="r", pivoting=True, check_finite=False)
+        rank = max(1, int(np.sum(np.abs(r.diagonal()) > 1e-10)))
+        r /= weights[order]
     else:  # pivoted Cholesky of A' A is several times faster, but sees only half the digits
         r, order, rank, _ = lapack.dpstrf((matrix.T @ matrix).toarray().T, tol=1e-11, overwrite_a=True)
         order = order - 1

@@ -19,7 +19,8 @@ class Lmi:
     """Cone vectors are flat: first the linear rows, then every block in full, by size."""
 
     def __init__(self, sdp: Sdp, eliminate_all: bool = False) -> None:
-        self.equalities = equalities = Equalities(sdp.equalities, eliminate_all)
+        uses = np.bincount(sdp.entries.indices, minlength=len(sdp.cost))
+        self.equalities = equalities = Equalities(sdp.equalities, uses, eliminate_all)
         self.sdp = sdp = sdp.keep_lines(_independent_lines(sdp, equalities)) if equalities.rank else sdp
         used = np.concatenate([np.zeros(0, dtype=np.intp), *(group.entries.ravel() for group in sdp.groups)])
         rows = sdp.entries[used]

@@ -187,14 +187,15 @@ class _Blocks:
         self._small = small_pattern(group.pattern) if group.size <= SMALL else None
         self._large = None if self._small else LargePattern(group.pattern, np.arange(classes))
         self._maps: list[tuple[Floats | csr_array, Ints | None, Ints | None]] = []
+        shared: dict[int, Ints] = {}
         for entries in group.entries[blocks]:
             rows = matrix[entries if self._large is None else entries[self._large.order]]
             used = np.unique(rows.indices).astype(np.intp)
             sources = targets = None
             if not (isinstance(storage, cholesky.Dense) and len(used) > 0.6 * m):
                 rows = rows[:, used]
-                i, j = np.tril_indices(len(used))
-                sources, targets = i * len(used) + j, storage.places(used[i], used[j])
+                j, i = np.triu_indices(len(used))  # by columns, in which order a sparse storage finds them fastest
+                sources, targets = shared.setdefault(len(used), i * len(used) + j), storage.places(used[i], used[j])
             cells = rows.shape[0] * rows.shape[1]
             transposed = rows.T.toarray(order="C") if rows.nnz > cells / 25 or cells < 4000 else csr_array(rows.T)
             self._maps.append((transposed, sources, targets))

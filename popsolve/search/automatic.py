@@ -62,9 +62,11 @@ class _Ladder:
                 rung = next(rungs, None) if rung.hierarchy.kind in ("lean", "term") else None
             elif rung is not None and (self._due(rung) or not self._can_branch()):
                 self._solve_root(rung.hierarchy)
+                proofs.audit(search)
                 rung = None if search.done else next(rungs, None)
             elif self._can_branch():
                 self._branch()
+                proofs.audit(search)
             else:
                 break
         self._report_trees()

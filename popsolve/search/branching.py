@@ -16,6 +16,7 @@ from popsolve.relax.monomials import as_rows
 from popsolve.search.state import Box
 
 _FRACTION = 1e-3
+_FAR = 1e15  # beyond this, floats no longer tell neighbouring integers apart
 _POINT = 1e-8  # a side this short, relative to its place, is not split
 
 
@@ -57,6 +58,8 @@ class Brancher:
         lower, upper = box
         x, widths = np.clip(x, lower, upper), upper - lower
         open_ = self._useful & (widths > _POINT * np.maximum(np.abs(x), 1e-3))
+        open_ |= self._model.integer & (widths >= 1)
+        open_ &= np.abs(x) < _FAR
         if not open_.any():
             return None
         share = np.where(
@@ -74,7 +77,7 @@ class Brancher:
             down, up = self._costs(0) * fraction, self._costs(1) * (1 - fraction)
             weight = 1 + 3 * errors / (errors.max() or 1.0)
             i = int(np.argmax(np.where(fractional, (down + 1e-9) * (up + 1e-9) * weight, -1)))
-            return Split(i, _cut(box, i, math.floor(x[i]), math.ceil(x[i])), [fraction[i], 1 - fraction[i]], True)
+            return Split(i, _cut(box, i, np.floor(x[i]), np.ceil(x[i])), [fraction[i], 1 - fraction[i]], True)
         if len(self._pairs):
             sizes = np.abs(x) / np.where(np.isfinite(widths) & (widths > 0), widths, np.maximum(np.abs(x), 1.0))
             both = (sizes * (open_ & (lower <= 0) & (upper >= 0)))[self._pairs].prod(axis=1)
@@ -96,8 +99,8 @@ class Brancher:
         else:
             where = low + (high - low) * min(max(0.3 * 0.5 + 0.7 * (near - low) / (high - low), 0.2), 0.8)
         if self._model.integer[i]:
-            where = min(max(math.floor(where), low), high - 1)
-        return Split(i, _cut(box, i, where, where + self._model.integer[i]), [error, error], False)
+            where = min(max(np.floor(where), low), high - 1)
+        return Split(i, _cut(box, i, where, where + float(self._model.integer[i])), [error, error], False)
 
 
 def _cut(box: Box, i: int, below: float, above: float) -> list[Box]:

@@ -7,11 +7,28 @@ import math
 import numpy as np
 
 from popsolve.search.attempt import Bound
-from popsolve.search.state import Search
+from popsolve.search.state import LARGE, Search
 
 
-def try_unbounded(search: Search) -> None:
-    if search.bound.safe > -math.inf or search.closed or np.isfinite(search.box[1] - search.box[0]).all():
+def audit(search: Search) -> None:
+    """Try once to refute a numerical bound. What it can miss is a deeper well, or no bottom at all, far away."""
+    bound, model, incumbent = search.bound, search.model, search.incumbent
+    if search.audited or not bound.best > bound.safe + search.tolerance or model.n > LARGE:
+        return
+    search.audited, before = True, incumbent.value
+    search.on_start("searching far out")
+    for radius in np.logspace(1, 7, 19 if model.n <= 20 else 4):
+        if search.context.remaining > 0:
+            step = radius * np.maximum(1.0, np.abs(search.start)) * search.context.rng.normal(size=model.n)
+            incumbent.refine(np.where(model.lower + model.upper == np.inf, np.abs(step), step))
+    if incumbent.value < before - search.tolerance:
+        search.on_step("local search from far out", None)
+    try_unbounded(search, anyway=True)
+
+
+def try_unbounded(search: Search, anyway: bool = False) -> None:
+    boxed = np.isfinite(search.model.upper - search.model.lower).all()
+    if boxed or search.bound.safe > -math.inf or search.curve is not None or (search.closed and not anyway):
         return
     from popsolve.recover.curves import find_curve
 

@@ -38,6 +38,7 @@ def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attemp
     if not search.incumbent.points and not search.done:
         search.search_locally(1 if model.n > LARGE else 8)
     proofs.try_unbounded(search)
+    proofs.audit(search)
     proofs.try_roots(search, attempt.looks_empty)
     solution = (search.shown or attempt).solution
     status = solution.status if solution is not None else None

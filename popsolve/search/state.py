@@ -48,7 +48,7 @@ class Search:
         self.allowance: float | None = None  # for a part of a problem: its share of the whole gap
         self.shown: Attempt | None = None
         self.complete = False
-        self.continuum = False
+        self.continuum = self.audited = False
         self.tracked: bool | None = None  # whether path tracking, once run, reached every root
         self.curve: list[list[exact.Rational]] | None = None
         self.stop: StopReason | None = None

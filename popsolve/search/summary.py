@@ -74,6 +74,7 @@ class Summary:
             curve=curve,
             options=options.changed(),
             bound_within_radius=inside,
+            system=not problem.objective.terms,
             structure=structure,
         )
 

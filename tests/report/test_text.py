@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from made_results import failed, open_gap, optimal, proved
 
@@ -20,7 +22,7 @@ def report(result, level=2):
     [
         (optimal(), "Optimal: the global minimum is -5"),
         (optimal(sense="max"), "Optimal: the global maximum is -5"),
-        (optimal("roots.phc", 0.0), "Optimal: the system has a real root"),
+        (replace(optimal("roots.pop", 0.0), system=True), "Optimal: the system has a real root"),
         (open_gap(), "Feasible, not proved optimal"),
         (open_gap(None, -6), "Bound only: the minimum is at least -6"),
         (open_gap(None, 6, sense="max"), "Bound only: the maximum is at most 6"),
