@@ -46,3 +46,19 @@ def test_a_radius_leaves_the_objective_variable_free():
     rows = "a.. z =G= sqr(x) + 100; b.. z =G= x + 50;"
     result = solve(f"Variables x, z; Equations a, b; {rows} Model m /all/; Solve m using NLP min z;", 100, radius=5)
     assert result.objective == pytest.approx(100)
+
+
+@pytest.mark.parametrize(
+    ("text", "deeper", "options"),
+    [
+        ("min (x + y)^2*((x + y)/512 - 1)^2 + (x - y)^4 + (x - y)^2 - x/256", -1, {}),
+        ("min x^2*(y/65536 - 1)^2 + (y - x^2)^2 - x/16", -16, {"order": 2}),
+    ],
+)
+def test_a_deeper_well_down_a_narrow_valley(text, deeper, options):
+    result = solve(text, deeper, time_limit=5, **options)
+    assert result.status != "optimal" or result.objective <= deeper + 1e-5
+
+
+def test_branching_on_an_integer_beyond_machine_size():
+    assert solve("min y/2 - x*y; integer x; y >= -1.5; 2y + x^2 - 2x*y == 7", time_limit=2).solutions
