@@ -79,7 +79,11 @@ class _Check:
         grams = [f @ f.transpose(0, 2, 1) for f in factors]
         for gram, diagonal in zip(grams, extra or [], strict=False):
             np.einsum("kii->ki", gram)[:] += diagonal
-        r = self.weight * sdp.cost - sdp.entries.T @ sdp.class_sums(grams)
+        z = sdp.class_sums(grams)
+        r = self.weight * sdp.cost - sdp.entries.T @ z
+        # Every block adds to the constant, so that one long sum is rounded only once.
+        constants = sdp.entries[:, [0]].tocoo()
+        r[0] = self.weight * sdp.cost[0] - _sum(constants.data * z[constants.row])
         if p is None:
             return r, r
         # By Cauchy-Schwarz |F| |F|' <= s s', with s the roots of the diagonal.
@@ -88,9 +92,9 @@ class _Check:
         size = self.weight * assembly.cost_sizes + assembly.sizes.T @ sums + assembly.equality_sizes.T @ np.abs(p)
         # Operations along any path to r[a]: the product, the class sum, the column sum, and forming the coefficient.
         counts = sdp.class_sums([np.ones_like(gram) for gram in grams]).max(initial=0)
-        depth = np.bincount(assembly.sizes.indices, minlength=len(r)) + np.bincount(
-            assembly.equality_sizes.indices, minlength=len(r)
-        )
+        depth = np.bincount(assembly.sizes.indices, minlength=len(r))
+        depth[0] = 1
+        depth += np.bincount(assembly.equality_sizes.indices, minlength=len(r))
         depth = depth + counts + max((group.size for group in sdp.groups), default=0) + assembly.repeats + 8
         error = depth * UNIT / 2 * 1.01 * size + 1.01 * (assembly.slacks.T @ np.abs(p))
         return r - sdp.equalities.T @ p, error + 1e-300 * (size > 0)
@@ -165,6 +169,11 @@ def _cholesky(stack: Floats) -> Floats:
     return f
 
 
+def _sum(values: Floats) -> float:
+    """Correctly rounded; NaN on overflow."""
+    return math.fsum(values.tolist()) if np.abs(values).sum() < 1e300 else math.nan
+
+
 def _floor_sum(values: Floats) -> float:
-    size = float(np.abs(values).sum())
-    return math.fsum(values.tolist()) - 4 * UNIT * size if size < 1e300 else -math.inf
+    total = _sum(values) - 4 * UNIT * float(np.abs(values).sum())
+    return total if math.isfinite(total) else -math.inf

@@ -57,7 +57,7 @@ def _relaxation(sdp: RelaxationInfo) -> list[tuple[str, str]]:
         rows.append(("", f"matrix {sdp.moments:,} x {sdp.columns:,} with {count(sdp.nonzeros, 'nonzero')}"))
         rows.append(("", f"{count(sdp.linear_rows, 'linear row')}; {count(sdp.equalities, 'equation')} eliminated"))
     if sdp.ranks:
-        test = {True: "; the rank test holds", False: "; the rank test fails", None: ""}[sdp.flat]
+        test = {True: "; the rank test holds", False: "; not flat, so the rank test says nothing", None: ""}[sdp.flat]
         rows.append(("Ranks", ", ".join(map(str, sdp.ranks)) + test))
     return rows
 

@@ -39,6 +39,7 @@ class _Iterate:
     dual_residual: float
     safe: float  # a bound if all unknowns lie in [-1, 1]
     merit: float
+    flaw: float  # the merit, or what the residual would cost the bound
 
 
 class _Embedding:
@@ -60,9 +61,11 @@ class _Embedding:
             abs(primal - dual), max(self.gap, abs(float(self.rd @ self.w)), abs(float(self.rp @ self.z))) / tau**2
         )
         residuals = float(np.abs(self.rp).max()) / tau, float(np.abs(self.rd).max()) / tau
-        merit = max(error / min(request.size(primal), request.size(dual)), *residuals)
-        safe = dual - float(np.abs(self.rd).sum()) / tau
-        return _Iterate(self.w / tau, self.z / tau, primal, dual, error, *residuals, safe, merit)
+        size, leak = min(request.size(primal), request.size(dual)), float(np.abs(self.rd).sum()) / tau
+        merit, safe = max(error / size, *residuals), dual - leak
+        return _Iterate(
+            self.w / tau, self.z / tau, primal, dual, error, *residuals, safe, merit, max(merit, 0.1 * leak / size)
+        )
 
     def ray(self) -> str | None:
         lmi = self.lmi
@@ -75,7 +78,6 @@ class _Embedding:
         return None
 
     def step(self) -> float:
-        self.newton = None  # frees the old factor before the new one is formed
         self.newton = Newton(self.lmi, self.schur, self.scaling.q)
         system = _System(self, self.newton)
         best = system.direction(-self.scaling.point, -self.tau * self.kappa, 1.0, careful=False)
@@ -143,6 +145,7 @@ class _System:
 def solve(lmi: Lmi, request: Request) -> SdpSolution:
     state = _Embedding(lmi)
     best = safest = now = state.measure(request)
+    sound: Newton | None = None
     status, waiting, iteration, clock = None, 0, 0, 0.0
     while status is None and now.merit > request.tolerance and waiting < _PATIENCE and iteration < _ITERATIONS:
         before, clock = clock, time.monotonic()
@@ -164,9 +167,12 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
             )
         on_a_ray = state.tau < 1e-2 * state.kappa and length > 0.1
         waiting = 0 if now.merit < 0.9 * best.merit or on_a_ray or (best.merit > 1e-3 and length > 0.1) else waiting + 1
-        if now.merit > 3 * best.merit and _grade(best, request) == "optimal":
+        if now.flaw > 3 * best.flaw and _grade(best, request) == "optimal":
             waiting = _PATIENCE  # rounding has taken over
-        best = min(best, now, key=lambda iterate: iterate.merit)
+        if now.flaw < best.flaw:
+            best = now
+        if sound is None or (best is now and not state.inexact):
+            sound = state.newton  # the last factor that still solves accurately
         safest = max(safest, now, key=lambda iterate: iterate.safe)
         status = state.ray()
         if status is not None:
@@ -174,8 +180,8 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
         if request.boxed and _settled(now, request):
             best, status = now, "cut_off" if now.safe > request.cutoff else "rough"
     duals = [safest.z] if request.boxed else [best.z]
-    if state.newton is not None and status not in ("cut_off", "rough"):
-        duals.append(state.newton.repair(best.z, lmi.cost))
+    if sound is not None and status not in ("cut_off", "rough"):
+        duals.append(sound.repair(best.z, lmi.cost))
     status = status or _grade(best, request)
     value = (best.primal + best.dual) / 2
     return SdpSolution(

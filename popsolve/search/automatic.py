@@ -30,11 +30,11 @@ class _Rung:
 
 def solve_automatically(search: Search) -> None:
     options, model = search.options, search.model
-    if not options.plain:
+    if search.tightens:
         search.tighten(thorough=False)
     if not search.empty:
         search.search_locally(1 if model.n > LARGE else 3 if model.n > 60 else 8)
-    if not options.plain and not search.done:
+    if search.tightens and not search.done:
         search.tighten(thorough=model.n <= LARGE)
     if options.all_solutions or search.constant:
         proofs.try_roots(search)
@@ -83,7 +83,7 @@ class _Ladder:
         context = self.search.context
         if not context.fits(rung.memory):
             self.search.stop = "memory_limit"
-        elif rung.seconds > 0.8 * context.remaining and (self.search.shown or rung.seconds > 3 * context.remaining):
+        elif rung.seconds > max(_CHEAP, (0.5 if self.search.shown else 1.0) * context.remaining):
             self.search.stop = "time_limit"
         else:
             return True
@@ -126,7 +126,7 @@ class _Ladder:
     def _solve_root(self, hierarchy: Hierarchy) -> None:
         search, options = self.search, self.options
         design = self._designs.pop(hierarchy, None)
-        if not options.plain and search.incumbent.value < self._tightened - 1e-3 * search.incumbent.size:
+        if search.tightens and search.incumbent.value < self._tightened - 1e-3 * search.incumbent.size:
             search.tighten(thorough=search.model.n <= LARGE)
             self._tightened, design = search.incumbent.value, None
         if design is None:
@@ -135,7 +135,7 @@ class _Ladder:
             return
         self._report_trees()
         prepared = root.prepare(search, design)
-        if prepared.refused or prepared.seconds > max(3 * search.context.remaining, 1):
+        if prepared.refused or prepared.seconds > max(_CHEAP, search.context.remaining):
             search.stop = "memory_limit" if prepared.refused else "time_limit"
             return
         attempt = root.solve(search, prepared)

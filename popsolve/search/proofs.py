@@ -28,7 +28,12 @@ def audit(search: Search) -> None:
 
 def try_unbounded(search: Search, anyway: bool = False) -> None:
     boxed = np.isfinite(search.model.upper - search.model.lower).all()
-    if boxed or search.bound.safe > -math.inf or search.curve is not None or (search.closed and not anyway):
+    if (
+        boxed
+        or search.bound.safe > -math.inf
+        or search.curve is not None
+        or (search.bound.best > -math.inf and not anyway)
+    ):
         return
     from popsolve.recover.curves import find_curve
 

@@ -34,7 +34,7 @@ def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
     """Solve, keep the bound, and refine the points."""
     hierarchy = prepared.design.hierarchy
     search.on_start(f"solving the {name(hierarchy)}{label}")
-    attempt = attempts.solve(prepared, search.context, search.goal())
+    attempt = attempts.solve(prepared, search.context, search.goal(prepared.seconds))
     search.raise_bound(attempt.bound)
     search.show(attempt)
     search.on_start("refining points")
@@ -58,8 +58,8 @@ def lacks_accuracy(search: Search, attempt: Attempt) -> bool:
 
 def solve_centred(search: Search, attempt: Attempt) -> Attempt | None:
     """Again, in a tighter box and with the best point at the origin, if that changes the scaling."""
-    if not search.options.plain:
-        search.tighten()
+    if search.tightens:
+        search.tighten(thorough=search.model.n <= LARGE)
     design = search.design(attempt.design.hierarchy, search.box, search.point, centred=True)
     old = attempt.design.scaled
     if design is None or (design.scaled.centres, design.scaled.units) == (old.centres, old.units):

@@ -12,12 +12,11 @@ from popsolve.search.state import LARGE, Search
 
 def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attempt], None]) -> None:
     options, model = search.options, search.model
-    tightening = not options.plain and not (model.n > LARGE and not model.inequalities + model.equalities)
-    if tightening:
+    if search.tightens:
         search.tighten(thorough=False)
     if model.n <= LARGE and not search.empty:
         search.search_locally(1 if model.n > 60 else 4)
-    if tightening and not search.empty:
+    if search.tightens and not search.empty:
         search.tighten(thorough=model.n <= LARGE)
     if search.empty:
         return

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from popsolve.search.incumbent import TIE, Incumbent, Judge
 
 Box = tuple[Floats, Floats]
 
+_TRIFLE = 0.05  # seconds
 _NEAR = 30.0
 LARGE = 300  # variables; beyond this a local search costs as much as a sparse relaxation
 
@@ -61,6 +61,14 @@ class Search:
         return Propagator(self.model)
 
     @property
+    def tightens(self) -> bool:
+        """On a large model without constraints it finds next to nothing."""
+        model = self.model
+        return not self.options.plain and (
+            model.n <= LARGE or bool(model.inequalities + model.equalities + model.matrices)
+        )
+
+    @property
     def tolerance(self) -> float:
         return self.options.gap * self.incumbent.size if self.allowance is None else self.allowance
 
@@ -88,15 +96,12 @@ class Search:
         """The best guess at a minimiser."""
         return self.incumbent.points[0].x if self.incumbent.points else self.start
 
-    def goal(self) -> Goal:
-        """Where branching can verify a bound, however wide the box, a numerical one is not worth its risk."""
+    def goal(self, seconds: float = math.inf) -> Goal:
+        """For an SDP of this estimated cost. Where branching can verify a bound, a numerical one is not worth its risk."""
         size = self.incumbent.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
-        branching = not (self.options.order or self.options.plain) and self.model.n <= 60
-        return Goal(
-            size,
-            strict=branching and bool(np.isfinite(self.box[1] - self.box[0]).all()),
-            quick=branching and self.shown is not None,
-        )
+        branching = not (self.options.order or self.options.plain)
+        strict = branching and self.model.n <= 60 and bool(np.isfinite(self.box[1] - self.box[0]).all())
+        return Goal(size, strict=strict, quick=branching and (self.shown is not None or seconds > _TRIFLE))
 
     def raise_bound(self, bound: Bound) -> None:
         """With a bound that holds in `box`."""
@@ -175,11 +180,11 @@ class Search:
         ends = [incumbent.refine(x, *box) if self.context.remaining > 0 or x is starts[0] else None for x in starts]
         if not self.closed and len(starts) > 1:
             incumbent.refine(scaled.unscale(moments.mean), *box)
-        for t in (
-            islice(samples(moments, self.context.rng), draws if small else min(draws, 1)) if not self.closed else ()
-        ):
-            if self.context.remaining > 0 and not self.closed:
-                incumbent.refine(scaled.unscale(t), *box)
+        drawn = samples(moments, self.context.rng)
+        for _ in range(draws if small else min(draws, 1)):
+            reached = attempt.value is not None and incumbent.value <= attempt.value + self.tolerance
+            if self.context.remaining > 0 and not (self.closed or (reached and not attempt.substitute)):
+                incumbent.refine(scaled.unscale(next(drawn)), *box)
         bound = self._bound if self.constant and not attempt.substitute else attempt.bound
         exact_kind = attempt.design.hierarchy.kind != "term" or moments.relaxation.zero is not None
         converged = attempt.solution is not None and attempt.solution.converged
