@@ -26,7 +26,8 @@ def rationals(numbers: Iterable[float]) -> list[Rational]:
 
 
 def from_polynomial(polynomial: Polynomial) -> Terms:
-    return {monomial: mpq(c) for monomial, c in polynomial.terms.items()}
+    values = {c: mpq(c) for c in set(polynomial.terms.values())}  # large problems repeat a few coefficients
+    return {monomial: values[c] for monomial, c in polynomial.terms.items()}
 
 
 def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
@@ -105,6 +106,8 @@ class Substitution:
         self._products: dict[Monomial, Terms] = {(): {(): ONE}}
 
     def __call__(self, terms: Terms) -> Terms:
+        if len(terms) == 1 and len(only := next(iter(terms))) == 1 and terms[only] == 1:
+            return self.images.get(only[0], terms)
         untouched = self.images.keys().isdisjoint
         moved = [a for a in terms if not untouched(a)]
         if not moved:

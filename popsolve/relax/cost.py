@@ -31,15 +31,13 @@ class Cost:
 @lru_cache(maxsize=4096)
 def _count(variables: int, two_valued: int, degree: int) -> int:
     real = variables - two_valued
-    return sum(
-        math.comb(two_valued, k) * math.comb(real + degree - k, real) for k in range(min(degree, two_valued) + 1)
-    )
+    counts = (math.comb(two_valued, k) * math.comb(real + degree - k, real) for k in range(min(degree, two_valued) + 1))
+    return min(sum(counts), 10**18)
 
 
 def count(rules: Rules, variables: tuple[int, ...], degree: int) -> int:
     """The monomials in these variables up to the degree."""
-    two_valued = 0 if rules.trivial else sum(rules.kinds[i] != 0 for i in variables)
-    return min(_count(len(variables), two_valued, degree), 10**18)
+    return _count(len(variables), 0 if rules.trivial else sum(rules.kinds[i] != 0 for i in variables), degree)
 
 
 def of_plan(plan: Plan) -> Cost:

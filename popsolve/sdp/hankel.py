@@ -11,7 +11,7 @@ from popsolve.arrays import Floats, Ints, split_by
 from popsolve.sdp import threads
 
 SMALL = 22  # up to this size, all products of two entries of W are few enough to list
-_CACHE = 120_000  # floats that stay in a core's second-level cache
+_CACHE = 300_000  # floats in one piece of work: near the cache, and long enough not to contend for the lock
 
 
 class SmallPattern:

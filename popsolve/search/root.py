@@ -76,7 +76,7 @@ def solve_confined(search: Search, attempt: Attempt) -> None:
     scaled, value, (lower, upper) = attempt.design.scaled, attempt.value, search.box
     if search.closed or value is None or not (attempt.solution and attempt.solution.converged):
         return
-    if np.isfinite(upper - lower).all() or search.model.n > LARGE or search.options.plain:
+    if np.isfinite(upper - lower).all() or (search.model.n > LARGE and search.options.order) or search.options.plain:
         return
     reach = _BEYOND * np.maximum(1.0, np.abs(search.point))
     units = np.abs(np.array(scaled.units, dtype=float))

@@ -97,7 +97,7 @@ class Search:
         return self.incumbent.points[0].x if self.incumbent.points else self.start
 
     def goal(self, seconds: float = math.inf) -> Goal:
-        """For an SDP of this estimated cost. Where branching can verify a bound, a numerical one is not worth its risk."""
+        """For an SDP of this estimated cost. Where branching can verify a bound, no numerical one is taken."""
         size = self.incumbent.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
         branching = not (self.options.order or self.options.plain)
         strict = branching and self.model.n <= 60 and bool(np.isfinite(self.box[1] - self.box[0]).all())
