@@ -124,7 +124,7 @@ class Substitution:
         product = self._products[monomial[:known]]
         for k in range(known, len(monomial)):
             image = self.images.get(monomial[k])
-            factor = {(monomial[k],): ONE} if image is None else image
+            factor: Terms = {(monomial[k],): ONE} if image is None else image
             product = self._products[monomial[: k + 1]] = multiply(product, factor) if k else factor
         return product
 

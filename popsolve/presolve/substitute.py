@@ -23,7 +23,7 @@ def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
         return model, {}
     kept = [i for i in range(model.n) if i not in values]
     numbers = {i: new for new, i in enumerate(kept)}
-    moved = {i: {(new,): exact.ONE} for i, new in numbers.items() if new != i}
+    moved: Images = {i: {(new,): exact.ONE} for i, new in numbers.items() if new != i}
     inner, magnitude = exact.Substitution(values), exact.Substitution({i: _absolute(v) for i, v in values.items()})
 
     def renumber(terms: Terms) -> Terms:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -35,7 +36,7 @@ def _count(variables: int, two_valued: int, degree: int) -> int:
     return min(sum(counts), 10**18)
 
 
-def count(rules: Rules, variables: tuple[int, ...], degree: int) -> int:
+def count(rules: Rules, variables: Collection[int], degree: int) -> int:
     """The monomials in these variables up to the degree."""
     return _count(len(variables), 0 if rules.trivial else sum(rules.kinds[i] != 0 for i in variables), degree)
 
@@ -43,66 +44,66 @@ def count(rules: Rules, variables: tuple[int, ...], degree: int) -> int:
 def of_plan(plan: Plan) -> Cost:
     """Before pruning and symmetry, which can only lower it."""
     rules = plan.rules
-    degrees = {part.variables: part.degree for part in plan.blocks if part.weight is ONE}
-    seen: set[int] = set()
-    moments, fronts = 0, []
-    for clique in plan.cliques:
-        degree = 2 * degrees[clique]
-        whole = count(rules, clique, degree)
-        shared = count(rules, tuple(i for i in clique if i in seen), degree)
-        seen.update(clique)
-        moments += whole - shared
-        fronts.append((whole, whole - shared))
     shapes = Counter(_shape(part, rules) for part in plan.blocks)
     if plan.chebyshev:
         shapes = Counter((s, s * (s + 1) // 2, 4 ** len(rules.kinds) * t, r) for s, _, t, r in shapes.elements())
-    rows = [
-        (len(part.basis) if part.basis else count(rules, part.variables, part.degree), part) for part in plan.equalities
-    ]
-    listed = sum(size * len(part.weight[0][0]) for size, part in rows)
     products = [len(plan.factors[a]) * len(plan.factors[b]) for a, b in plan.pairs]
-    terms = listed + sum(products) + sum(n * classes * length for (_, classes, length, _), n in shapes.items())
-    if any(part.basis for part in plan.blocks):
-        moments = min(max(moments, terms // 3), count(rules, tuple(range(len(rules.kinds))), 2 * plan.order))
-        fronts = [(moments, moments)] if len(fronts) == 1 else fronts
-    widest = max((whole for whole, _ in fronts), default=0)
-    spread = max((len(part.weight[0][0]) for part in plan.blocks + plan.equalities if not part.variables), default=0)
-    fronts.append((min(spread, moments),) * 2)
-
-    # Each equality of degree d removes about the share that its multiples make up of its clique's monomials.
-    left = math.prod(
-        1
-        - size
-        / count(rules, part.variables, 2 * plan.order)
-        * min(1, count(rules, part.variables, 2 * plan.order) / max(moments, 1))
-        for size, part in rows
-        if part.variables and weight_degree(part.weight)
+    terms = sum(_basis_size(part, rules) * len(part.weight[0][0]) for part in plan.equalities) + sum(products)
+    terms += sum(n * classes * length for (_, classes, length, _), n in shapes.items())
+    moments, fronts = _fronts(plan, terms)
+    flops, memory, setup = _factoring(
+        plan, moments, fronts, sum(n * c for (size, c, _, _), n in shapes.items() if size > 1)
     )
-    eliminated = sum(size for size, _ in rows)
-    flops = sum(new * (whole * whole - whole * new + new * new / 3) for whole, new in fronts)
-    memory = 8.0 * sum(whole * new for whole, new in fronts)
-    if len(plan.cliques) > 1:  # a sparse matrix also stores where each entry is and goes
-        memory, flops = 3 * memory, 3 * flops
-    setup = 0.0
-    if eliminated and moments <= LARGEST_ELIMINATION:
-        unknowns = max(left, 0.1) * moments
-        classes = sum(n * c for (size, c, _, _), n in shapes.items() if size > 1) * max(left, 0.1) + len(products)
-        flops = max(flops * left**3, min(1.0, 4 * eliminated / (moments + 1)) * classes * unknowns**2)
-        setup, memory = 4 * min(eliminated, moments) * moments**2 / _FLOPS, max(memory, 8.0 * moments**2)
-    elif eliminated:
-        flops *= 60  # sparse LU with pivoting, on a matrix of twice the size
-        memory *= 6
-    flops += sum(length > 12 for length in products) * widest**2
-    work = sum(n * _block_seconds(size, classes, length, reach) for (size, classes, length, reach), n in shapes.items())
-    kinds = len({size for size, *_ in shapes})
-    iteration = 4e-4 + 2e-4 * kinds + work + flops / _FLOPS + 2e-7 * len(products) + 1e-9 * memory
-    entries = sum(n * size * size for (size, *_), n in shapes.items())
-    width = min(2 * plan.order, math.inf if not all(rules.kinds) else 2 * len(rules.kinds))
-    build = (150.0 + 40 * width) * terms + (100.0 + 16 * width) * entries
+    flops += sum(length > 12 for length in products) * max(whole for whole, _ in fronts) ** 2
+    work = sum(n * _block_seconds(*shape) for shape, n in shapes.items()) + 2e-7 * len(products)
+    iteration = 4e-4 + 2e-4 * len({size for size, *_ in shapes}) + work + flops / _FLOPS + 1e-9 * memory
+    width = min(2 * plan.order, math.inf if not all(rules.kinds) else 2 * len(rules.kinds))  # of a monomial's row
+    build = (150.0 + 40 * width) * terms + (100.0 + 16 * width) * sum(n * s * s for (s, *_), n in shapes.items())
     memory = 3 * memory + build + 24.0 * max((c * c for (_, c, length, _) in shapes if length > 1), default=0)
     sizes = [(size, n) for (size, *_), n in shapes.items() if size > 1]
     seconds = 4e-3 + 2e-9 * build + 3e-5 * len(plan.blocks) + setup + _ITERATIONS * iteration
     return Cost(moments, sum(n for _, n in sizes), max((size for size, _ in sizes), default=0), seconds, memory, build)
+
+
+def _fronts(plan: Plan, terms: int) -> tuple[int, list[tuple[int, int]]]:
+    """The moments, and for each dense part of the Schur matrix its size and how many unknowns are its own."""
+    degrees = {part.variables: 2 * part.degree for part in plan.blocks if part.weight is ONE}
+    seen: set[int] = set()
+    fronts = []
+    for clique in plan.cliques:
+        whole = count(plan.rules, clique, degrees[clique])
+        fronts.append((whole, whole - count(plan.rules, seen.intersection(clique), degrees[clique])))
+        seen.update(clique)
+    moments = sum(own for _, own in fronts)
+    if any(part.basis for part in plan.blocks):  # such multipliers reach beyond the moment matrices
+        moments = min(max(moments, terms // 3), count(plan.rules, seen, 2 * plan.order))
+        fronts = [(moments, moments)] if len(fronts) == 1 else fronts
+    longest = max((len(part.weight[0][0]) for part in plan.blocks + plan.equalities if not part.variables), default=0)
+    return moments, [*fronts, (min(longest, moments), min(longest, moments))]
+
+
+def _factoring(plan: Plan, moments: int, fronts: list[tuple[int, int]], classes: int) -> tuple[float, float, float]:
+    """The operations of one factorisation, its memory, and the seconds spent once on equalities."""
+    overhead = 3 if len(plan.cliques) > 1 else 1  # a sparse matrix also stores where each entry is and goes
+    flops = overhead * sum(own * (whole * whole - whole * own + own * own / 3) for whole, own in fronts)
+    memory = overhead * 8.0 * sum(whole * own for whole, own in fronts)
+    rows = [(_basis_size(part, plan.rules), part.variables) for part in plan.equalities]
+    if not rows:
+        return flops, memory, 0.0
+    if moments > LARGEST_ELIMINATION:  # sparse LU with pivoting, on a matrix of twice the size
+        return 60 * flops, 6 * memory, 0.0
+    # Each equality removes about the share of the moments that its multiples make up.
+    shares = (
+        size / max(moments, count(plan.rules, variables, 2 * plan.order)) for size, variables in rows if variables
+    )
+    left, eliminated = math.prod(1 - share for share in shares), sum(size for size, _ in rows)
+    filled = min(1.0, 4 * eliminated / (moments + 1)) * (classes * max(left, 0.1) + len(plan.pairs))
+    flops = max(flops * left**3, filled * (max(left, 0.1) * moments) ** 2)
+    return flops, max(memory, 8.0 * moments**2), 4 * min(eliminated, moments) * moments**2 / _FLOPS
+
+
+def _basis_size(part: Multiplier, rules: Rules) -> int:
+    return len(part.basis) if part.basis else count(rules, part.variables, part.degree)
 
 
 def of_sdp(sdp: Sdp) -> Cost:
@@ -124,7 +125,7 @@ def of_sdp(sdp: Sdp) -> Cost:
 
 def _shape(part: Multiplier, rules: Rules) -> tuple[int, int, int, int]:
     """A block's size, its classes, the terms of one class, and the most unknowns that it can touch."""
-    size = len(part.basis) if part.basis else count(rules, part.variables, part.degree)
+    size = _basis_size(part, rules)
     classes = min(size * (size + 1) // 2, count(rules, part.variables, 2 * part.degree))
     if part.weight is ONE:
         return size, classes, 1, classes

@@ -17,6 +17,7 @@ from popsolve.search.tree import Tree, describe
 
 _CHEAP = 0.15  # estimated seconds of root relaxations that come before any branching
 _EXTRA_ORDERS = 5  # above the lowest; beyond that the monomial basis is too ill-conditioned to gain anything
+_TERM_BLOCK = 25  # smaller blocks gain nothing from term sparsity
 _LEADER = 4.0  # the tree with the best bound gets this many times the others' time
 
 
@@ -25,6 +26,7 @@ class _Rung:
     hierarchy: Hierarchy
     seconds: float
     memory: float
+    block: int = 0  # the largest
     urgent: bool = False  # cheaper than one already solved, so that branching should have it at once
 
 
@@ -32,7 +34,7 @@ def solve_automatically(search: Search) -> None:
     options, model = search.options, search.model
     if search.tightens:
         search.tighten(thorough=False)
-    if not search.empty:
+    if not search.empty and (search.tightens or model.n <= LARGE):  # a long chain is cheaper to relax than to descend
         search.search_locally(1 if model.n > LARGE else 3 if model.n > 60 else 8)
     if search.tightens and not search.done:
         search.tighten(thorough=model.n <= LARGE)
@@ -101,7 +103,9 @@ class _Ladder:
         if first is not None and not options.plain and first.seconds > _CHEAP / 5:
             below = [Hierarchy("lean", 1)] * (options.relaxation is None)
             below += [Hierarchy(kind, order) for order in sorted({1, 2, lowest // 2} - {0}) if order < lowest]
-            below += [Hierarchy("term", lowest)] * (options.relaxation is None and lowest > 1 and first.seconds > 1)
+            below += [Hierarchy("term", lowest)] * (
+                options.relaxation is None and first.seconds > 1 and first.block > _TERM_BLOCK
+            )
             for hierarchy in below:
                 rung = self._estimate(hierarchy)
                 if rung is not None and rung.seconds < first.seconds / 2:
@@ -121,7 +125,7 @@ class _Ladder:
         cost = design.cost
         if hierarchy.kind in ("term", "adaptive"):  # their size shows only once they are built
             return _Rung(hierarchy, min(cost.seconds, 0.05 + cost.build_memory * 2e-8), cost.build_memory)
-        return _Rung(hierarchy, cost.seconds, cost.memory)
+        return _Rung(hierarchy, cost.seconds, cost.memory, cost.largest_block * (hierarchy.order > 1))
 
     def _solve_root(self, hierarchy: Hierarchy) -> None:
         search, options = self.search, self.options

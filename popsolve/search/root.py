@@ -104,7 +104,8 @@ def solve_perturbed(search: Search, attempt: Attempt) -> None:
 
     Term sparsity leaves the moments undetermined even where its bound is tight; a little trace then picks a point.
     """
-    thin = attempt.design.hierarchy.kind == "term" and attempt.moments is not None and not search.closed
+    thin = attempt.design.hierarchy.kind == "term" and attempt.value is not None
+    thin = thin and search.incumbent.value > (attempt.value or 0.0) + search.tolerance
     if not (thin or search.options.perturbation) or search.context.remaining <= 0:
         return
     slopes = search.context.rng.uniform(0, search.options.perturbation, search.model.n)
