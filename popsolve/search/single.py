@@ -9,12 +9,14 @@ from popsolve.search import proofs, root
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import LARGE, Search
 
+_SLOW = 4.0  # estimated seconds
+
 
 def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attempt], None]) -> None:
     options, model = search.options, search.model
     if search.tightens:
         search.tighten(thorough=False)
-    if model.n <= LARGE and not search.empty:
+    if (model.n <= LARGE or search.tightens) and not search.empty:
         search.search_locally(1 if model.n > 60 else 4)
     if search.tightens and not search.empty:
         search.tighten(thorough=model.n <= LARGE)
@@ -22,6 +24,10 @@ def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attemp
         return
     design = search.design(hierarchy, search.box, search.point)
     assert design is not None  # the order was checked
+    if hierarchy == Hierarchy("sparse", 1) and not options.plain and design.cost.seconds > _SLOW:
+        # At order 1 a long constraint need not tie its variables into one clique: only its products are lost.
+        lean = search.design(Hierarchy("lean", 1), search.box, search.point)
+        design = lean if lean is not None and lean.cost.seconds < design.cost.seconds / 3 else design
     search.shown = attempt = root.prepare(search, design)
     if attempt.refused:
         search.stop = "memory_limit"
