@@ -49,7 +49,6 @@ class _Ladder:
         self.trees: list[Tree] = []
         self.roots: list[Attempt] = []
         self.work = 0.0
-        self._reported: dict[Hierarchy, int] = {}
         self._powers = self._setbacks = 0
         self._designs: dict[Hierarchy, Design] = {}
         self._searched = 0.0
@@ -71,7 +70,6 @@ class _Ladder:
                 proofs.audit(search)
             else:
                 break
-        self._report_trees()
         if not search.done and not search.incumbent.points:
             search.search_locally(2 if search.model.n > LARGE else 50)
         search.stop = search.stop or "order_reached"
@@ -137,7 +135,6 @@ class _Ladder:
             design = search.design(hierarchy, search.box, search.point)
         if design is None or search.empty:
             return
-        self._report_trees()
         prepared = root.prepare(search, design)
         if prepared.refused or prepared.seconds > max(_CHEAP, search.context.remaining):
             search.stop = "memory_limit" if prepared.refused else "time_limit"
@@ -197,14 +194,9 @@ class _Ladder:
         search.on_start(describe(tree.hierarchy, tree.nodes))
         tree.grow(min(0.5, 0.05 + 0.1 * self.work))
         self.work += tree.work - before
+        search.on_step(describe(tree.hierarchy, tree.nodes), None)
         if tree.finished and tree.exhaustive and self.options.all_solutions and search.closed:
             search.complete = search.bound.safe == search.bound.best
         if not search.done and self.work > 1 + 3 * self._searched:
             self._searched = self.work
             search.search_locally(min(30, int(3 * self.work)) if search.model.n <= 60 else 2)
-
-    def _report_trees(self) -> None:
-        for tree in self.trees:
-            if tree.nodes > self._reported.get(tree.hierarchy, 1):
-                self._reported[tree.hierarchy] = tree.nodes
-                self.search.on_step(describe(tree.hierarchy, tree.nodes), None)

@@ -31,6 +31,9 @@ def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attemp
     search.shown = attempt = root.prepare(search, design)
     if attempt.refused:
         search.stop = "memory_limit"
+        search.notes.append(
+            f"The relaxation was not built: it would need about {attempt.refused.memory / 2**30:.3g} GB."
+        )
         return
     on_built(attempt)
     if options.no_solve:
@@ -40,7 +43,7 @@ def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attemp
     root.solve_perturbed(search, attempt)
     if root.lacks_accuracy(search, attempt) and not options.no_scaling:
         root.solve_confined(search, root.solve_centred(search, attempt) or attempt)
-    if not search.incumbent.points and not search.done:
+    if not search.done and (not search.incumbent.points or (model.n <= 30 and not search.closed)):
         search.search_locally(1 if model.n > LARGE else 8)
     proofs.try_unbounded(search)
     proofs.audit(search)

@@ -14,6 +14,7 @@ from popsolve.relax.plan import half, weight_degree
 from popsolve.result import RelaxationInfo, Result, Seconds, SolverInfo, Status, Step, StopReason, Structure
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
+from popsolve.search.tree import BRANCHING
 
 
 class Summary:
@@ -25,7 +26,10 @@ class Summary:
         self._describe = lru_cache(maxsize=1)(self._relaxation)
 
     def record(self, action: str, order: int | None) -> None:
+        """A tree keeps one line, which moves to the end whenever it grows."""
         now = self.result("interrupted", brief=True)
+        if action.startswith(BRANCHING):
+            self.steps = [step for step in self.steps if step.action.split(",")[0] != action.split(",")[0]]
         self.steps.append(Step(action, now.bound, now.objective, now.seconds.total, order))
 
     def result(self, stop: StopReason | None = None, brief: bool = False) -> Result:

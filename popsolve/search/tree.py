@@ -18,6 +18,8 @@ from popsolve.search.branching import Brancher, Split
 from popsolve.search.incumbent import TIE, distance
 from popsolve.search.state import Box, Search
 
+BRANCHING = "branch and bound"
+
 
 @dataclass(order=True)
 class _Node:
@@ -179,4 +181,4 @@ class Tree:
 
 
 def describe(hierarchy: Hierarchy, nodes: int) -> str:
-    return f"branch and bound on {hierarchy.kind} order {hierarchy.order}, {nodes} nodes"
+    return f"{BRANCHING} on {hierarchy.kind} order {hierarchy.order}, {nodes} nodes"
