@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 MOST_GROWTH = 12
-REPEATS = 3
+REPEATS = 5
 
 # In a fresh process, so that the peak memory is this file's. A small problem first loads the parser.
 MEASURE = """
@@ -40,13 +40,14 @@ def many_equations(n: int) -> str:
     return model(n, ["objvar =E= x0", *rows], "".join(f"x{i}.up = 9;\n" for i in range(n)))
 
 
-def measure(text: str) -> tuple[float, float]:
-    """The least CPU seconds and megabytes of a few runs."""
+def measure(*texts: str) -> list[tuple[float, float]]:
+    """The least CPU seconds and megabytes of each text. They take turns, so a slow spell of the machine hits all."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "model.gms"
-        path.write_text(text)
-        runs = [subprocess.check_output([sys.executable, "-c", MEASURE, path]).split() for _ in range(REPEATS)]
-    return min(float(run[0]) for run in runs), min(float(run[1]) for run in runs)
+        paths = [Path(folder) / f"model{k}.gms" for k in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_text(text)
+        turns = [[subprocess.check_output([sys.executable, "-c", MEASURE, path]).split() for path in paths] for _ in range(REPEATS)]
+    return [(min(float(r[0]) for r in runs), min(float(r[1]) for r in runs)) for runs in zip(*turns, strict=True)]
 
 
 def main() -> int:
@@ -55,7 +56,7 @@ def main() -> int:
     growths = []
     for shape in (one_objective, many_equations):
         title = shape.__name__.replace("_", " ")
-        small, large = measure(shape(n)), measure(shape(10 * n))
+        small, large = measure(shape(n), shape(10 * n))
         for size, (seconds, megabytes) in ((n, small), (10 * n, large)):
             print(f"| {title} | {size:,} | {seconds:.2f} | {megabytes:.0f} |")
         growths += [large[0] / small[0], large[1] / small[1]]

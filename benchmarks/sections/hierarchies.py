@@ -24,7 +24,7 @@ def hierarchies(report: Report) -> None:
     for case, full in zip(cases.adaptive(settings.quick), cases.adaptive(settings.quick, "dense"), strict=True):
         if settings.only in case.name:
             _adaptive(case, full, report)
-    for case in cases.chosen([Case("broyden-banded", 4 if settings.quick else 20)], settings):
+    for case in cases.chosen([Case("broyden-banded", 4 if settings.quick else 10)], settings):
         _term(case, report)
 
 

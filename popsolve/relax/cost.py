@@ -12,7 +12,7 @@ import numpy as np
 
 from popsolve.relax.monomials import Rules
 from popsolve.relax.plan import ONE, Multiplier, Plan, weight_degree
-from popsolve.sdp.equalities import LARGEST_ELIMINATION
+from popsolve.sdp.equalities import DENSE_SHARE, LARGEST_ELIMINATION
 from popsolve.sdp.program import Sdp
 
 _ITERATIONS = 18
@@ -90,7 +90,9 @@ def _factoring(plan: Plan, moments: int, fronts: list[tuple[int, int]], classes:
     rows = [(_basis_size(part, plan.rules), part.variables) for part in plan.equalities]
     if not rows:
         return flops, memory, 0.0
-    if moments > LARGEST_ELIMINATION:  # sparse LU with pivoting, on a matrix of twice the size
+    if (
+        moments > LARGEST_ELIMINATION and max(whole for whole, _ in fronts) < DENSE_SHARE * moments
+    ):  # sparse LU with pivoting, on a matrix of twice the size
         return 60 * flops, 6 * memory, 0.0
     # Each equality removes about the share of the moments that its multiples make up.
     shares = (

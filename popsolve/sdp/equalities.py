@@ -13,6 +13,7 @@ from popsolve.arrays import Floats, Ints, split_by
 
 # Elimination is dense within a connected set of equalities: beyond this many unknowns they stay as they are.
 LARGEST_ELIMINATION = 6000
+DENSE_SHARE = 0.2
 _QR_FLOPS = 2e9
 
 

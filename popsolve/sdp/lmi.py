@@ -11,7 +11,7 @@ from scipy.linalg import qr
 from scipy.sparse import csr_array
 
 from popsolve.arrays import Floats, Ints, Mask
-from popsolve.sdp.equalities import Equalities
+from popsolve.sdp.equalities import DENSE_SHARE, Equalities
 from popsolve.sdp.program import Group, Sdp
 
 
@@ -20,6 +20,8 @@ class Lmi:
 
     def __init__(self, sdp: Sdp, eliminate_all: bool = False) -> None:
         uses = np.bincount(sdp.entries.indices, minlength=len(sdp.cost))
+        # Where one block holds a good part of all unknowns, the Schur matrix is dense with or without elimination.
+        eliminate_all |= any(group.entries.shape[1] > DENSE_SHARE * len(sdp.cost) for group in sdp.groups)
         self.equalities = equalities = Equalities(sdp.equalities, uses, eliminate_all)
         self.sdp = sdp = sdp.keep_lines(_independent_lines(sdp, equalities)) if equalities.rank else sdp
         used = np.concatenate([np.zeros(0, dtype=np.intp), *(group.entries.ravel() for group in sdp.groups)])

@@ -56,6 +56,7 @@ def test_detects_unboundedness(engine, seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_equalities_too_large_to_eliminate(seed, monkeypatch):
     monkeypatch.setattr(equalities, "LARGEST_ELIMINATION", 0)
+    monkeypatch.setattr("popsolve.sdp.lmi.DENSE_SHARE", np.inf)
     sdp, optimum = planted(seed, "equalities")
     lmi = Lmi(sdp)
     assert lmi.equalities.remaining.shape[0] == 3
@@ -66,5 +67,6 @@ def test_equalities_too_large_to_eliminate(seed, monkeypatch):
 @pytest.mark.parametrize("largest", [0, equalities.LARGEST_ELIMINATION])
 def test_each_engine_proves_a_minimum_on_a_circle(engine, largest, monkeypatch):
     monkeypatch.setattr(equalities, "LARGEST_ELIMINATION", largest)
+    monkeypatch.setattr("popsolve.sdp.lmi.DENSE_SHARE", np.inf)
     result = prove("min x*y + z; x^2 + y^2 == 2; z^2 == x^2 + y^2 + 2", -3, order=2, solver=engine)
     assert result.verified and engine in ("auto", result.solver.name)
