@@ -35,16 +35,16 @@ class SmallPattern:
         self.square = pair_index(*np.indices((self.classes, self.classes)))
 
     def pairs(self, w: Floats) -> Floats:
-        """The lower triangles of H, one column for each block."""
-        flat = w.reshape(len(w), -1).T[self._upper]
-        h = np.empty((self._sums.shape[0], len(w)))
+        """The lower triangles of H, one row for each block."""
+        flat = w.reshape(len(w), -1)
+        h = np.empty((len(w), self._sums.shape[0]))
         step = max(8, _CACHE // len(self._left))
 
         def work(start: int) -> None:
-            part = np.ascontiguousarray(flat[:, start : start + step])
+            part = np.ascontiguousarray(flat[start : start + step].T[self._upper])
             products = part.take(self._left, axis=0, mode="clip")
             products *= part.take(self._right, axis=0, mode="clip")
-            h[:, start : start + step] = self._sums @ products
+            h[start : start + step] = (self._sums @ products).T
 
         threads.each(work, range(0, len(w), step), 2e-9 * len(w) * len(self._left))
         return h

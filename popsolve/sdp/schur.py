@@ -92,13 +92,18 @@ class Schur:
 
     def _sparse_storage(self, pattern: csr_array, storage: str) -> Ints:
         m = pattern.shape[0]
-        order = np.arange(m)
-        width = int((np.maximum.reduceat(pattern.indices, pattern.indptr[:-1]) - order).max())
+        order, width = np.arange(m), m
+        lowest, highest = (reduce.reduceat(pattern.indices, pattern.indptr[:-1]) for reduce in (np.minimum, np.maximum))
+        # Putting each unknown in the middle of its neighbours narrows the band of a chain.
+        for trial in (order, np.argsort(lowest + highest, kind="stable")):
+            place = np.argsort(trial)
+            reach = int((np.maximum.reduceat(place[pattern.indices], pattern.indptr[:-1]) - place).max())
+            order, width = (trial, reach) if reach < width else (order, width)
         if storage == "banded" or (storage == "auto" and width <= 200 and width * m <= 4 * pattern.nnz):
             self._storage = cholesky.Banded(m, width)
-        else:
-            self._storage = cholesky.Cholmod(pattern)
-        return order
+            return order
+        self._storage = cholesky.Cholmod(pattern)
+        return np.arange(m)
 
     def _plan(self, group: Group, matrix: csr_array) -> list[_Scattered | _LongRows | _Blocks]:
         blocks = np.arange(group.count)
@@ -148,8 +153,9 @@ class _Scattered:
     def __init__(self, group: Group, blocks: Ints, matrix: csr_array, storage: cholesky.Storage) -> None:
         self._blocks = slice(None) if len(blocks) == group.count else blocks
         self._pattern = small_pattern(group.pattern) if group.size > 1 else None
+        classes = group.entries.shape[1]
         rows = matrix[group.entries[blocks].ravel()]
-        block, cls = np.divmod(ragged(np.diff(rows.indptr))[0], group.entries.shape[1])
+        block, cls = np.divmod(ragged(np.diff(rows.indptr))[0], classes)
         order = np.lexsort((rows.indices, block))
         block, cls, column, value = block[order], cls[order], rows.indices[order].astype(np.intp), rows.data[order]
         # Pair each term with those of its block that have no larger column.
@@ -157,13 +163,13 @@ class _Scattered:
         start = np.searchsorted(block, block)
         left, place = ragged(np.searchsorted(keys, keys, side="right") - start)
         right = start[left] + place
-        self._sources = pair_index(cls[left], cls[right]) * len(blocks) + block[left]
+        self._sources = pair_index(cls[left], cls[right]) + block[left] * (classes * (classes + 1) // 2)
         self._targets = storage.places(column[left], column[right])
         self._weights = None if (value == 1).all() else value[left] * value[right]
 
     def add(self, stack: Floats, values: Floats) -> None:
         w = stack[self._blocks]
-        h = (w * w if self._pattern is None else self._pattern.pairs(w)).ravel().take(self._sources)
+        h = (w * w if self._pattern is None else self._pattern.pairs(w)).ravel().take(self._sources, mode="clip")
         np.add.at(values, self._targets, h if self._weights is None else h * self._weights)
 
 
@@ -201,7 +207,7 @@ class _Blocks:
             self._maps.append((transposed, sources, targets))
 
     def add(self, stack: Floats, values: Floats) -> None:
-        pairs = self._small.pairs(stack[self._blocks]).T if self._small else None
+        pairs = self._small.pairs(stack[self._blocks]) if self._small else None
         for k, (transposed, sources, targets) in enumerate(self._maps):
             if self._small is not None and pairs is not None:
                 h = pairs[k].take(self._small.square)
