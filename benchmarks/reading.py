@@ -46,7 +46,10 @@ def measure(*texts: str) -> list[tuple[float, float]]:
         paths = [Path(folder) / f"model{k}.gms" for k in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text)
-        turns = [[subprocess.check_output([sys.executable, "-c", MEASURE, path]).split() for path in paths] for _ in range(REPEATS)]
+        turns = [
+            [subprocess.check_output([sys.executable, "-c", MEASURE, path]).split() for path in paths]
+            for _ in range(REPEATS)
+        ]
     return [(min(float(r[0]) for r in runs), min(float(r[1]) for r in runs)) for runs in zip(*turns, strict=True)]
 
 
