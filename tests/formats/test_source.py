@@ -30,7 +30,9 @@ def test_as_people_save_files(format, encoding):
         assert everything(popsolve.parse(data, format)) == everything(popsolve.parse(text, format))
 
 
-@pytest.mark.parametrize(("data", "words"), [(b"", "empty"), (b" \r\n", "empty"), (gzip.compress(b"min x"), "binary")])
+@pytest.mark.parametrize(
+    ("data", "words"), [(b"", "empty"), (b" \r\n", "empty"), (gzip.compress(b"min x", mtime=0), "binary")]
+)
 def test_no_text(data, words):
     assert words in refusal(data, "gms").message
 
