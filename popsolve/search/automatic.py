@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from popsolve.relax.adaptive import repeats_previous
 from popsolve.relax.build import Design, Hierarchy
 from popsolve.search import components, proofs, root
@@ -32,12 +30,11 @@ class _Rung:
 
 def solve_automatically(search: Search) -> None:
     options, model = search.options, search.model
-    if search.tightens:
-        search.tighten(thorough=False)
+    search.tighten(thorough=False)
     if not search.empty and (search.tightens or model.n <= LARGE):  # a long chain is cheaper to relax than to descend
         search.search_locally(1 if model.n > LARGE else 3 if model.n > 60 else 8)
-    if search.tightens and not search.done:
-        search.tighten(thorough=model.n <= LARGE)
+    if not search.done:
+        search.tighten()
     if options.all_solutions or search.constant:
         proofs.try_roots(search)
     _Ladder(search).climb()
@@ -129,7 +126,7 @@ class _Ladder:
         search, options = self.search, self.options
         design = self._designs.pop(hierarchy, None)
         if search.tightens and search.incumbent.value < self._tightened - 1e-3 * search.incumbent.size:
-            search.tighten(thorough=search.model.n <= LARGE)
+            search.tighten()
             self._tightened, design = search.incumbent.value, None
         if design is None:
             design = search.design(hierarchy, search.box, search.point)
@@ -166,8 +163,13 @@ class _Ladder:
 
     def _try_denominator(self, hierarchy: Hierarchy) -> None:
         search, lowest = self.search, self.search.model.lowest_order
-        free = not np.isfinite(search.box[1] - search.box[0]).all()
-        if not (free and search.incumbent.points and hierarchy.order >= lowest) or search.closed or self._powers >= 3:
+        if (
+            search.boxed
+            or search.closed
+            or not search.incumbent.points
+            or hierarchy.order < lowest
+            or self._powers >= 3
+        ):
             return
         found = root.with_denominator(search, hierarchy.kind, self._powers + 1) if search.model.n <= 30 else None
         if found is None or found[0].hierarchy.order > (self.options.max_order or math.inf):

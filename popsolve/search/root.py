@@ -58,8 +58,7 @@ def lacks_accuracy(search: Search, attempt: Attempt) -> bool:
 
 def solve_centred(search: Search, attempt: Attempt) -> Attempt | None:
     """Again, in a tighter box and with the best point at the origin, if that changes the scaling."""
-    if search.tightens:
-        search.tighten(thorough=search.model.n <= LARGE)
+    search.tighten()
     design = search.design(attempt.design.hierarchy, search.box, search.point, centred=True)
     old = attempt.design.scaled
     if design is None or (design.scaled.centres, design.scaled.units) == (old.centres, old.units):
@@ -76,7 +75,7 @@ def solve_confined(search: Search, attempt: Attempt) -> None:
     scaled, value, (lower, upper) = attempt.design.scaled, attempt.value, search.box
     if search.closed or value is None or not (attempt.solution and attempt.solution.converged):
         return
-    if np.isfinite(upper - lower).all() or (search.model.n > LARGE and search.options.order) or search.options.plain:
+    if search.boxed or (search.model.n > LARGE and search.options.order) or search.options.plain:
         return
     reach = _BEYOND * np.maximum(1.0, np.abs(search.point))
     units = np.abs(np.array(scaled.units, dtype=float))

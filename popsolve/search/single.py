@@ -14,12 +14,11 @@ _SLOW = 4.0  # estimated seconds
 
 def solve_order(search: Search, hierarchy: Hierarchy, on_built: Callable[[Attempt], None]) -> None:
     options, model = search.options, search.model
-    if search.tightens:
-        search.tighten(thorough=False)
+    search.tighten(thorough=False)
     if (model.n <= LARGE or search.tightens) and not search.empty:
         search.search_locally(1 if model.n > 60 else 4)
-    if search.tightens and not search.empty:
-        search.tighten(thorough=model.n <= LARGE)
+    if not search.empty:
+        search.tighten()
     if search.empty:
         return
     design = search.design(hierarchy, search.box, search.point)

@@ -69,6 +69,10 @@ class Search:
         )
 
     @property
+    def boxed(self) -> bool:
+        return bool(np.isfinite(self.box[1] - self.box[0]).all())
+
+    @property
     def tolerance(self) -> float:
         return self.options.gap * self.incumbent.size if self.allowance is None else self.allowance
 
@@ -100,7 +104,7 @@ class Search:
         """For an SDP of this estimated cost. Where branching can verify a bound, no numerical one is taken."""
         size = self.incumbent.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
         branching = not (self.options.order or self.options.plain)
-        strict = branching and self.model.n <= 60 and bool(np.isfinite(self.box[1] - self.box[0]).all())
+        strict = branching and self.model.n <= 60 and self.boxed
         return Goal(size, strict=strict, quick=branching and (self.shown is not None or seconds > _TRIFLE))
 
     def raise_bound(self, bound: Bound) -> None:
@@ -132,6 +136,9 @@ class Search:
 
     def tighten(self, thorough: bool = True) -> None:
         """Shrink the box to where a point can be nearly as good as the best one, which stays well inside."""
+        if not self.tightens:
+            return
+        thorough = thorough and self.model.n <= LARGE
         ceiling = math.inf if self.constant else self.incumbent.value + 1e-3 * self.incumbent.size
         with self.context.timing("build"):
             box = self.propagator.tighten(*self.box, ceiling)
