@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 
 from benchmarks.settings import ROOT
-from popsolve.problem import Problem
+from popsolve.modelling.problem import Problem
 
 
 def listed(name: str) -> float | None:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from popsolve.polynomial import Polynomial
-from popsolve.problem import Problem
+from popsolve.algebra.polynomial import Polynomial
+from popsolve.modelling.problem import Problem
 
 TOLERANCE = 1e-4  # of a reference value, and the gap that is asked for
 _FEASIBLE = Fraction(1_000_001, 10**12)  # 1e-6, with room for the solver's rounding at that edge

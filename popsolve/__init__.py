@@ -5,19 +5,19 @@ from popsolve.version import VERSION as __version__  # noqa: F401
 # Names load on first use, so that `popsolve --version` pays for no numerical library.
 _HOMES = {
     "Error": "errors",
-    "Problem": "problem",
+    "Problem": "modelling.problem",
     "Result": "result",
-    "from_supports": "builders",
-    "least_squares": "builders",
-    "linear": "builders",
-    "max_cut": "builders",
-    "norm": "builders",
+    "from_supports": "modelling.builders",
+    "least_squares": "modelling.builders",
+    "linear": "modelling.builders",
+    "max_cut": "modelling.builders",
+    "norm": "modelling.builders",
     "parse": "formats",
-    "psd": "builders",
-    "quadratic": "builders",
+    "psd": "modelling.builders",
+    "quadratic": "modelling.builders",
     "read": "formats",
     "solve": "api",
-    "variables": "builders",
+    "variables": "modelling.builders",
     "write": "formats",
 }
 
@@ -42,10 +42,19 @@ __all__ = [
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from popsolve.api import solve
-    from popsolve.builders import from_supports, least_squares, linear, max_cut, norm, psd, quadratic, variables
     from popsolve.errors import Error
     from popsolve.formats import parse, read, write
-    from popsolve.problem import Problem
+    from popsolve.modelling.builders import (
+        from_supports,
+        least_squares,
+        linear,
+        max_cut,
+        norm,
+        psd,
+        quadratic,
+        variables,
+    )
+    from popsolve.modelling.problem import Problem
     from popsolve.result import Result
 
 

@@ -7,8 +7,8 @@ from dataclasses import fields
 from typing import Any
 
 from popsolve.errors import UsageError
+from popsolve.modelling.problem import Problem
 from popsolve.options import Options
-from popsolve.problem import Problem
 from popsolve.result import Result
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from popsolve.builders import least_squares, psd, quadratic, variables
 from popsolve.errors import LimitError, UsageError
-from popsolve.problem import Problem
+from popsolve.modelling.builders import least_squares, psd, quadratic, variables
+from popsolve.modelling.problem import Problem
 
 MAX_TERMS = 5_000_000
 

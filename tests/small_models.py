@@ -6,8 +6,8 @@ import math
 import numpy as np
 from gmpy2 import mpq
 
-from popsolve import exact
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.presolve.model import Model
 
 INF = math.inf
 

@@ -10,8 +10,8 @@ from typing import Any
 import pyscipopt
 
 import popsolve
-from popsolve.polynomial import Polynomial
-from popsolve.problem import Problem, Variable
+from popsolve.algebra.polynomial import Polynomial
+from popsolve.modelling.problem import Problem, Variable
 
 _GAP = 1e-6
 

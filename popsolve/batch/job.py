@@ -11,7 +11,7 @@ from popsolve.options import Options
 from popsolve.result import ErrorInfo, Result
 
 if TYPE_CHECKING:
-    from popsolve.problem import Problem
+    from popsolve.modelling.problem import Problem
 
 STDIN = "<stdin>"
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from popsolve.batch.textfile import read_text
 from popsolve.errors import ParseError, UsageError
-from popsolve.feasibility import Violation, as_solution, constraint_violations, domain_violation
-from popsolve.problem import Problem
+from popsolve.modelling.problem import Problem
+from popsolve.prove.feasibility import Violation, as_solution, constraint_violations, domain_violation
 
 _SHAPE = 'a point is a JSON object of names and numbers, such as {"x1": 0.5, "x2": 3}'
 

@@ -11,10 +11,10 @@ from popsolve.errors import UsageError
 from popsolve.files import write_atomically
 
 if TYPE_CHECKING:
-    from popsolve.problem import Problem
+    from popsolve.modelling.problem import Problem
 
-_READERS = {"gms": "gams", "pop": "pop", "phc": "phc", "mc": "maxcut"}
-_WRITERS = {"gms": "gams_writer", "pop": "pop_writer"}
+_READERS = {"gms": "gams.statements", "pop": "pop.statements", "phc": "phc", "mc": "maxcut"}
+_WRITERS = {"gms": "gams.writer", "pop": "pop.writer"}
 FORMATS = tuple(_READERS)
 
 

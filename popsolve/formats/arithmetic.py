@@ -8,13 +8,13 @@ from typing import Any
 
 from lark import Token
 
-from popsolve import expansion
+from popsolve.algebra import expansion
+from popsolve.algebra.expansion import Number, Sum, add_into, constant
+from popsolve.algebra.polynomial import Monomial
 from popsolve.errors import Error, ParseError, UnsupportedError
-from popsolve.expansion import Number, Sum, add_into, constant
 from popsolve.formats import diagnosis, functions
 from popsolve.formats.reader import Reader
 from popsolve.formats.source import Source
-from popsolve.polynomial import Monomial
 
 # These take apart what the TERMS terminal has matched, once its blanks are gone, and what POWERS has matched.
 _TERM = re.compile(r"(?=.)([-+]*)([\d.]+(?:[eE][-+]?\d+)?)?\*?([^-+]*)")

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from popsolve.algebra.expansion import Number, from_float
 from popsolve.errors import ParseError
-from popsolve.expansion import Number, from_float
 
 _MATH = ["exp", "log", "log10", "log2", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan"]
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from popsolve import expansion
-from popsolve.cuts import cut_problem
+from popsolve.algebra import expansion
 from popsolve.errors import Error, LimitError, ParseError
 from popsolve.formats.source import Source
-from popsolve.problem import Problem
+from popsolve.modelling.maxcut import cut_problem
+from popsolve.modelling.problem import Problem
 
 MAX_NODES = 1_000_000
 _WEIGHT = re.compile(r"([-+]?)((?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)", re.ASCII)

@@ -6,13 +6,13 @@ import re
 
 from lark import Token
 
-from popsolve import expansion
+from popsolve.algebra import expansion
+from popsolve.algebra.expansion import Sum
+from popsolve.algebra.polynomial import Polynomial
 from popsolve.errors import ParseError, UnsupportedError
-from popsolve.expansion import Sum
 from popsolve.formats.arithmetic import Arithmetic
 from popsolve.formats.source import Source
-from popsolve.polynomial import Polynomial
-from popsolve.problem import Constraint, Problem, Variable
+from popsolve.modelling.problem import Constraint, Problem, Variable
 
 _HEADER = re.compile(r"\s*+([0-9]{1,9})(?:[ \t]+([0-9]{1,9}))?[ \t]*\n")
 _FURTHER_POLYNOMIAL = re.compile(r"\s*+(?:[-+*/^().]\s*+|\w++\s*+(?!\w))+;", re.ASCII)

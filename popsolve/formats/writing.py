@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from popsolve.polynomial import Polynomial, shortest
-from popsolve.problem import Constraint
+from popsolve.algebra.polynomial import Polynomial, shortest
+from popsolve.modelling.problem import Constraint
 
 WIDTH = 100
 

@@ -1,1 +1,1 @@
-"""Exact, reversible transformations, and bound tightening."""
+"""The model, and exact, reversible steps that simplify it."""

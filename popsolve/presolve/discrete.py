@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import Images
 
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.presolve.model import Model
 
 
 def extents(model: Model) -> Floats:

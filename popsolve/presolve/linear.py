@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from popsolve import exact
-from popsolve.exact import Terms
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
 from popsolve.presolve.scale import Scaled, scale_polynomials
 from popsolve.presolve.substitute import Images
 

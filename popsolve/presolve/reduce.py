@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
-from popsolve.exact import Terms
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Terms
+from popsolve.modelling.problem import Problem
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
+from popsolve.presolve.model import Model
 from popsolve.presolve.objective import eliminate_objective
 from popsolve.presolve.substitute import Images, fix_variables, pair_inequalities
-from popsolve.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

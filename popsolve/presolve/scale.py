@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats, Mask
-from popsolve.exact import Rational, Terms
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, Mask
+from popsolve.algebra.exact import Rational, Terms
+from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import Images, drop_trivial, remove_variables
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.exact import Terms
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
 
 # How a step is undone: each old variable as a polynomial in the new ones. An absent one is unchanged.
 Images = dict[int, Terms]

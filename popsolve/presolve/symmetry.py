@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from popsolve.arrays import Mask
-from popsolve.model import Model
+from popsolve.algebra.arrays import Mask
+from popsolve.presolve.model import Model
 
 
 def flippable(model: Model) -> Mask:

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.exact import Rational, Terms
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.scale import Scaled
 
 _NEGLIGIBLE = 1e-14

@@ -7,9 +7,9 @@ from collections import Counter
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.model import Matrix, Model
-from popsolve.polynomial import Monomial
+from popsolve.algebra import exact
+from popsolve.algebra.polynomial import Monomial
+from popsolve.presolve.model import Matrix, Model
 from popsolve.relax.cliques import Cliques
 from popsolve.relax.constraints import Constraints
 from popsolve.relax.monomials import as_monomial, as_rows, full_basis

@@ -10,9 +10,9 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csr_array
 
-from popsolve import chebyshev, exact
-from popsolve.arrays import Floats, Ints, number_rows, ragged
-from popsolve.exact import Terms
+from popsolve.algebra import chebyshev, exact
+from popsolve.algebra.arrays import Floats, Ints, number_rows, ragged
+from popsolve.algebra.exact import Terms
 from popsolve.relax.monomials import Basis, Rules, as_rows, full_basis, relocate, stack_rows
 from popsolve.relax.plan import Multiplier, Plan
 from popsolve.sdp.program import Group, Sdp, merge, relabel

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from popsolve import chebyshev, exact
-from popsolve.arrays import Floats, Mask
-from popsolve.model import Model
+from popsolve.algebra import chebyshev, exact
+from popsolve.algebra.arrays import Floats, Mask
 from popsolve.options import Options
 from popsolve.presolve.extent import extents
 from popsolve.presolve.linear import bound_rows, eliminate_linear
+from popsolve.presolve.model import Model
 from popsolve.presolve.scale import Framing, Scaled, scale_polynomials, scale_variables
 from popsolve.presolve.truncate import truncate
 from popsolve.relax import cost, lasserre

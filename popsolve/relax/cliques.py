@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 
-from popsolve.exact import Terms
-from popsolve.graphs import maximal_cliques
+from popsolve.algebra.chordal import maximal_cliques
+from popsolve.algebra.exact import Terms
 
 
 class Cliques:

@@ -8,11 +8,11 @@ from functools import reduce
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
-from popsolve.exact import Terms
-from popsolve.model import Matrix, Model
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Terms
 from popsolve.presolve.linear import bound_rows
+from popsolve.presolve.model import Matrix, Model
 from popsolve.presolve.scale import Scaled
 from popsolve.presolve.symmetry import flippable
 from popsolve.relax.monomials import BIT, REAL, SPIN, Rules

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from popsolve import exact
+from popsolve.algebra import exact
 from popsolve.relax.cliques import Cliques
 from popsolve.relax.constraints import Constraints
 from popsolve.relax.plan import ONE, Multiplier, Plan, half, weight_degree, weight_support

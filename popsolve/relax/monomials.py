@@ -9,8 +9,8 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from popsolve.arrays import Ints, Mask, ragged
-from popsolve.polynomial import Monomial
+from popsolve.algebra.arrays import Ints, Mask, ragged
+from popsolve.algebra.polynomial import Monomial
 
 Basis = tuple[Monomial, ...]
 

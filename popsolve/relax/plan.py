@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from popsolve import exact
-from popsolve.exact import Terms
-from popsolve.model import Matrix
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Matrix
 from popsolve.relax.monomials import Basis, Rules
 
 ONE: Matrix = [[{(): exact.ONE}]]  # the weight of a moment matrix

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from itertools import combinations
 
-from popsolve import exact
-from popsolve.exact import Terms
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
 from popsolve.relax.cliques import Cliques
 
 _TERMS = 60_000  # of all products together, unless the relaxation is itself larger

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from popsolve.polynomial import Polynomial
-from popsolve.problem import Problem, Variable
+from popsolve.algebra.polynomial import Polynomial
+from popsolve.modelling.problem import Problem, Variable
 from popsolve.report.figure import BLUE, GREY, RED
 from popsolve.report.words import printable
 from popsolve.result import Result

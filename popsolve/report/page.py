@@ -17,7 +17,7 @@ from popsolve.report.words import TONES, count, printable, status_words, totals
 from popsolve.version import VERSION
 
 if TYPE_CHECKING:
-    from popsolve.problem import Problem
+    from popsolve.modelling.problem import Problem
     from popsolve.report.figure import Plot
 
 NO_PLOTS = "the page has no plots: they need matplotlib, which popsolve's `plot` extra installs"

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from popsolve.problem import Problem
+from popsolve.modelling.problem import Problem
 from popsolve.report.figure import BLUE, GREEN, Plot, plot
 from popsolve.report.landscape import draw_landscape, plane_of
 from popsolve.report.words import count, printable

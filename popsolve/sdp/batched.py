@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popsolve.arrays import Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.sdp.cones import Scaling
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.newton import Newton

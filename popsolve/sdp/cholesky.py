@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from popsolve.arrays import Floats, Ints
+from popsolve.algebra.arrays import Floats, Ints
 from popsolve.sdp import dense
 
 Solve = Callable[[Floats], Floats]

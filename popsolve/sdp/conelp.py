@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from popsolve.arrays import Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.sdp import stated
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.newton import Newton

@@ -13,7 +13,7 @@ from functools import cache
 
 from scipy.linalg import cython_blas, cython_lapack
 
-from popsolve.arrays import Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.sdp import threads
 
 _STRIP = 192

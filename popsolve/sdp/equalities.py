@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import lapack, qr, solve_triangular
 from scipy.sparse import csr_array
 
-from popsolve.arrays import Floats, Ints, split_by
+from popsolve.algebra.arrays import Floats, Ints, split_by
 
 # Elimination is dense within a connected set of equalities: beyond this many unknowns they stay as they are.
 LARGEST_ELIMINATION = 6000

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from popsolve.arrays import Floats, Ints, split_by
+from popsolve.algebra.arrays import Floats, Ints, split_by
 from popsolve.sdp import threads
 
 SMALL = 22  # up to this size, all products of two entries of W are few enough to list

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.sparse import csr_array
 
-from popsolve.arrays import Floats, Ints, Mask
+from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.sdp.equalities import DENSE_SHARE, Equalities
 from popsolve.sdp.program import Group, Sdp
 

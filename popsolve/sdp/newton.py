@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popsolve.arrays import Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.sdp import threads
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from popsolve.arrays import Floats, Ints, Mask, number_rows, split_by
+from popsolve.algebra.arrays import Floats, Ints, Mask, number_rows, split_by
 
 
 @dataclass(frozen=True, eq=False)

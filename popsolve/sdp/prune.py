@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popsolve.arrays import Mask
+from popsolve.algebra.arrays import Mask
 from popsolve.sdp.program import Sdp
 
 _ROUNDS = 100  # on a chain each round may free one more line; stopping early loses nothing but size

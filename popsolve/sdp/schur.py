@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from popsolve.arrays import Floats, Ints, ragged
+from popsolve.algebra.arrays import Floats, Ints, ragged
 from popsolve.sdp import cholesky, dense
 from popsolve.sdp.hankel import SMALL, LargePattern, pair_index, small_pattern
 from popsolve.sdp.lmi import Lmi

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from popsolve.arrays import Floats
+from popsolve.algebra.arrays import Floats
 
 
 @dataclass(frozen=True)

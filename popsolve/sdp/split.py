@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import coo_array
 
-from popsolve.arrays import Floats, Ints, Mask
-from popsolve.graphs import maximal_cliques
+from popsolve.algebra.arrays import Floats, Ints, Mask
+from popsolve.algebra.chordal import maximal_cliques
 from popsolve.sdp.program import Group, Sdp
 from popsolve.sdp.prune import live_lines
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from popsolve.arrays import Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.errors import UsageError
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request, SdpSolution, grade

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.exact import Terms
-from popsolve.recover.certificate import Certificate, certify
-from popsolve.recover.moments import Moments
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.prove.certificate import Certificate, certify
 from popsolve.relax import cost
 from popsolve.relax.build import Design, Relaxation, build
+from popsolve.relax.moments import Moments
 from popsolve.sdp import engines
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request, SdpSolution

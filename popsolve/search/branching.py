@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats, ragged
-from popsolve.model import Model
-from popsolve.recover.moments import Moments
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, ragged
+from popsolve.presolve.model import Model
 from popsolve.relax.constraints import complementary_pair
+from popsolve.relax.moments import Moments
 from popsolve.relax.monomials import as_rows
 from popsolve.search.state import Box
 

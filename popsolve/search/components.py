@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Ints
-from popsolve.exact import Terms
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Ints
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
 from popsolve.relax.plan import weight_support
 from popsolve.search.attempt import Bound
 from popsolve.search.state import Search

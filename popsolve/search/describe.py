@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popsolve.graphs import maximal_cliques
+from popsolve.algebra.chordal import maximal_cliques
+from popsolve.modelling.problem import Problem
 from popsolve.presolve.reduce import presolve
-from popsolve.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from popsolve import chebyshev, exact
-from popsolve.arrays import Floats
+from popsolve.algebra import chebyshev, exact
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Terms
 from popsolve.errors import UsageError
-from popsolve.exact import Terms
-from popsolve.model import Matrix
+from popsolve.presolve.model import Matrix
 from popsolve.presolve.reduce import Presolved
 from popsolve.relax.assemble import basis_of
 from popsolve.relax.monomials import as_monomial, as_rows

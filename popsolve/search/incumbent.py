@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
-from popsolve.feasibility import TOLERANCE
-from popsolve.model import Model
-from popsolve.recover.local import LocalSolver
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.local.solver import LocalSolver
+from popsolve.presolve.model import Model
+from popsolve.prove.feasibility import TOLERANCE
 from popsolve.result import Solution
 from popsolve.search.context import Context
 

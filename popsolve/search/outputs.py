@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from popsolve import exact
-from popsolve.exact import Terms
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.algebra.polynomial import Monomial
 from popsolve.files import write_atomically
-from popsolve.polynomial import Monomial
 from popsolve.relax.assemble import basis_of
 from popsolve.sdp.export import sdpa_text, sedumi_bytes
 from popsolve.search.attempt import Attempt

@@ -35,7 +35,7 @@ def try_unbounded(search: Search, anyway: bool = False) -> None:
         or (search.bound.best > -math.inf and not anyway)
     ):
         return
-    from popsolve.recover.curves import find_curve
+    from popsolve.local.curves import find_curve
 
     incumbent, context = search.incumbent, search.context
     with context.timing("refine"):
@@ -57,7 +57,7 @@ def try_roots(search: Search, looks_empty: bool = False) -> None:
         or not 0 < search.model.n <= len(search.model.equalities)
     ):
         return
-    from popsolve.recover.homotopy import real_root_candidates
+    from popsolve.roots.homotopy import real_root_candidates
 
     if search.tracked is None:
         search.on_start("tracking paths to the roots")

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.presolve.propagate import Propagator
+from popsolve.algebra import exact
 from popsolve.presolve.reduce import Presolved
+from popsolve.tighten.propagate import Propagator
 
 _DENSE = 40  # variables; on more, the ball would destroy all sparsity, and its box stands for it
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve import exact
+from popsolve.algebra import exact
 from popsolve.relax.assemble import basis_of
 from popsolve.relax.build import Design, Hierarchy
 from popsolve.relax.plan import ONE

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
 from popsolve.collector import paused
 from popsolve.errors import UsageError
-from popsolve.feasibility import as_solution
 from popsolve.files import write_atomically
+from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.reduce import Presolved, presolve
 from popsolve.presolve.substitute import is_empty
-from popsolve.problem import Problem
+from popsolve.prove.feasibility import as_solution
 from popsolve.relax.build import Hierarchy
 from popsolve.result import Progress, Result, Solution
 from popsolve.sdp import engines, threads

@@ -9,20 +9,20 @@ from functools import cached_property
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
-from popsolve.model import Model
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.local.multistart import multistart
 from popsolve.presolve.extent import extents
-from popsolve.presolve.lp_bounds import lp_tighten
-from popsolve.presolve.propagate import Propagator
+from popsolve.presolve.model import Model
 from popsolve.presolve.scale import Framing
-from popsolve.recover.extract import extract, samples
-from popsolve.recover.multistart import multistart
 from popsolve.relax.build import Design, Hierarchy, design
+from popsolve.relax.extract import extract, samples
 from popsolve.result import StopReason
 from popsolve.search.attempt import Attempt, Bound, Goal
 from popsolve.search.context import Context
 from popsolve.search.incumbent import TIE, Incumbent, Judge
+from popsolve.tighten.lp_bounds import lp_tighten
+from popsolve.tighten.propagate import Propagator
 
 Box = tuple[Floats, Floats]
 

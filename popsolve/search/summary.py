@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from popsolve import exact
+from popsolve.algebra import exact
 from popsolve.presolve.reduce import Presolved
 from popsolve.relax.plan import half, weight_degree
 from popsolve.result import RelaxationInfo, Result, Seconds, SolverInfo, Status, Step, StopReason, Structure

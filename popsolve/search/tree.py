@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popsolve import exact
-from popsolve.arrays import Floats
-from popsolve.recover.shrink import shrink
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.prove.shrink import shrink
 from popsolve.relax.build import Hierarchy
 from popsolve.search import attempt as attempts
 from popsolve.search.attempt import Attempt, Bound

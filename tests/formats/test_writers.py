@@ -7,9 +7,9 @@ from shared_files import CORPUS, PROBLEMS, needs_corpus, references
 from stated import domains, everything, objective, rows
 
 import popsolve
+from popsolve.algebra.polynomial import Polynomial
 from popsolve.formats import to_text
-from popsolve.polynomial import Polynomial
-from popsolve.problem import Constraint, Problem, Variable
+from popsolve.modelling.problem import Constraint, Problem, Variable
 
 
 def again(problem, format):

@@ -1,0 +1,1 @@
+"""Exact polynomials, intervals and index arithmetic. Knows nothing of problems."""

@@ -1,0 +1,136 @@
+"""Polynomials with rational coefficients. Presolve works on these, so it makes no rounding error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from gmpy2 import mpq
+
+from popsolve.algebra.polynomial import Monomial, Polynomial
+
+Rational = Any  # gmpy2.mpq
+# No coefficient is zero, and no function here changes its arguments.
+Terms = dict[Monomial, Rational]
+
+ONE = mpq(1)
+
+
+def rational(number: Any) -> Rational:
+    return mpq(number.item() if hasattr(number, "item") else number)
+
+
+def rationals(numbers: Iterable[float]) -> list[Rational]:
+    return list(map(mpq, numbers))
+
+
+def from_polynomial(polynomial: Polynomial) -> Terms:
+    values = {c: mpq(c) for c in set(polynomial.terms.values())}  # large problems repeat a few coefficients
+    return {monomial: values[c] for monomial, c in polynomial.terms.items()}
+
+
+def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
+    """constant + slope * x[variable]."""
+    terms: Terms = {(): rational(constant)} if constant else {}
+    if slope:
+        terms[(variable,)] = rational(slope)
+    return terms
+
+
+def degree(terms: Mapping[Monomial, Any]) -> int:
+    return max(map(len, terms), default=0)
+
+
+def support(terms: Mapping[Monomial, Any]) -> set[int]:
+    """The variables that appear."""
+    return set().union(*terms)
+
+
+def scaled(terms: Terms, factor: Any) -> Terms:
+    factor = rational(factor)
+    if factor == 1:
+        return terms
+    return {monomial: c * factor for monomial, c in terms.items()} if factor else {}
+
+
+def add(*summands: Terms) -> Terms:
+    return _collect(item for terms in summands for item in terms.items())
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    return _collect((tuple(sorted(a + b)), c * d) for a, c in left.items() for b, d in right.items())
+
+
+def solve_for(terms: Terms, i: int) -> Terms:
+    """The value of x[i] at which the polynomial vanishes; x[i] must stand in its linear term alone."""
+    return scaled({m: c for m, c in terms.items() if m != (i,)}, -1 / terms[(i,)])
+
+
+def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
+    total = mpq(0)
+    for monomial, c in terms.items():
+        for i in monomial:
+            c *= point[i]
+        total += c
+    return total
+
+
+def renumbered(terms: Terms, numbers: Sequence[int] | Mapping[int, int]) -> Terms:
+    """The numbers must keep the order of the variables."""
+    return {tuple([numbers[i] for i in monomial]): c for monomial, c in terms.items()}
+
+
+def to_float(value: Rational) -> float:
+    """The nearest float; infinite beyond their range."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def round_down(value: Rational) -> float:
+    near = to_float(value)
+    return math.nextafter(near, -math.inf) if near > value else near
+
+
+def round_up(value: Rational) -> float:
+    return -round_down(-value)
+
+
+class Substitution:
+    """Replaces each variable by its image; one with no image stays. Remembers the products that it forms."""
+
+    def __init__(self, images: Mapping[int, Terms]) -> None:
+        self.images = images
+        self._products: dict[Monomial, Terms] = {(): {(): ONE}}
+
+    def __call__(self, terms: Terms) -> Terms:
+        if len(terms) == 1 and len(only := next(iter(terms))) == 1 and terms[only] == 1:
+            return self.images.get(only[0], terms)
+        untouched = self.images.keys().isdisjoint
+        moved = [a for a in terms if not untouched(a)]
+        if not moved:
+            return terms
+        total = dict(terms) if len(moved) < len(terms) else {}
+        for a in moved if total else ():
+            del total[a]
+        return _collect(((b, terms[a] * d) for a in moved for b, d in self._product(a).items()), total)
+
+    def _product(self, monomial: Monomial) -> Terms:
+        known = len(monomial)
+        while monomial[:known] not in self._products:
+            known -= 1
+        product = self._products[monomial[:known]]
+        for k in range(known, len(monomial)):
+            image = self.images.get(monomial[k])
+            factor: Terms = {(monomial[k],): ONE} if image is None else image
+            product = self._products[monomial[: k + 1]] = multiply(product, factor) if k else factor
+        return product
+
+
+def _collect(items: Iterable[tuple[Monomial, Rational]], total: Terms | None = None) -> Terms:
+    total = {} if total is None else total
+    for monomial, c in items:
+        total[monomial] = total[monomial] + c if monomial in total else c
+    return total if all(total.values()) else {monomial: c for monomial, c in total.items() if c}

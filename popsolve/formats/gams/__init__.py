@@ -1,0 +1,1 @@
+"""GAMS scalar files."""

@@ -1,0 +1,1 @@
+"""popsolve's own text format."""

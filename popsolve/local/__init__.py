@@ -1,0 +1,1 @@
+"""Guesses at points and curves: local descent and integer heuristics."""

@@ -1,0 +1,124 @@
+"""The search for a proof of unboundedness: curves are guessed, screened in floats, and proved in rationals."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.compiled import Functions
+from popsolve.algebra.exact import Rational
+from popsolve.algebra.nullspace import Vector, onto_nullspace
+from popsolve.local.directions import Direction, directions, simple
+from popsolve.local.elimination import eliminate
+from popsolve.local.solver import LocalSolver
+from popsolve.presolve.model import Model
+from popsolve.prove.curves import Curve, prove
+
+# Each is a number of attempts times the size of the model.
+SCREENING_WORK = 1_000_000
+PROVING_WORK = 60_000
+MOST_PROOFS = 60
+LARGEST_MATRIX = 16
+
+
+def find_curve(
+    model: Model, points: list[Floats], rng: np.random.Generator, deadline: float
+) -> list[list[Rational]] | None:
+    """For each variable a polynomial in t, constant first: feasible for all t >= 0, with the objective falling to -inf.
+
+    Where integer variables move, their coefficients are whole and the curve is feasible for whole t.
+    """
+    open_ended = np.isinf(model.lower) | np.isinf(model.upper)
+    if not open_ended[list(exact.support(model.objective))].any() or time.monotonic() > deadline:
+        return None
+    if any(len(matrix) > LARGEST_MATRIX for matrix in model.matrices):
+        return None
+    reduced, definitions = eliminate(model, deadline)
+    size = model.n + sum(map(len, model.polynomials()))
+    points = [np.clip(point, reduced.lower, reduced.upper) for point in points if np.isfinite(point).all()]
+    points = points[:2] + points[2:][-2:]
+    with np.errstate(all="ignore"):
+        proofs = max(2, min(MOST_PROOFS, PROVING_WORK // size))
+        for curve in islice(_guesses(reduced, points, size, rng, deadline), proofs):
+            for i, image in reversed(definitions):
+                curve[i] = exact.Substitution(curve)(image)
+            if (proved := prove(model, curve)) is not None:
+                return proved
+    return None
+
+
+def _guesses(
+    model: Model, points: list[Floats], size: int, rng: np.random.Generator, deadline: float
+) -> Iterator[Curve]:
+    if time.monotonic() > deadline:
+        return
+    objective, judge = Functions([model.objective], model.n), LocalSolver(model)
+    solver = LocalSolver(_interior(model))
+    starts = [np.zeros(model.n), *points[:2], *rng.normal(size=(2 if size < 2000 else 0, model.n)) * 3]
+    bases = [*points, np.clip(0.0, model.lower, model.upper), *(solver.refine(x, deadline=deadline) for x in starts)]
+    bases += [np.where(np.isfinite(side), side, bases[-1]) for side in (model.lower, model.upper)]
+    bases = sorted({x.tobytes(): x for x in bases}.values(), key=lambda x: np.abs(x).max() > 1e4)
+    exact_bases: dict[int, list[list[Rational]]] = {}
+    for direction in islice(directions(model, points, rng, deadline), SCREENING_WORK // (size * len(bases)) + 2):
+        for k, base in enumerate(bases):
+            if time.monotonic() > deadline:
+                return
+            if _plausible(objective, judge, base, direction):
+                if k not in exact_bases:
+                    exact_bases[k] = _exact_points(model, base)
+                for point in exact_bases[k]:
+                    moves = {i: {(0,) * power: d} for i, (d, power) in direction.items()}
+                    yield {i: exact.add(exact.affine(c), moves.get(i, {})) for i, c in enumerate(point)}
+
+
+def _interior(model: Model) -> Model:
+    """The feasibility problem with a margin on each inequality, so that its solutions survive rounding."""
+    tighter = [exact.add(g, exact.affine(-max(map(abs, g.values()), default=0) / 10**5)) for g in model.inequalities]
+    return replace(model, objective={}, inequalities=tighter)
+
+
+def _plausible(objective: Functions, judge: LocalSolver, base: Floats, direction: Direction) -> bool:
+    """False if floats show clearly that, far along the curve, a constraint fails or the objective does not fall."""
+    variables = list(direction)
+    steps = np.array([exact.to_float(d) for d, _ in direction.values()])
+    powers = np.array([k for _, k in direction.values()])
+    t = 1e6 * max(1.0, np.abs(base).max())
+    near, far = base.copy(), base.copy()
+    far[variables] += steps * t**powers
+    near[variables] += steps * (t / 2) ** powers
+    (value,), (size,) = objective.measure(far)
+    # Where the terms cancel to below their rounding error, floats cannot tell.
+    cancelled = abs(value) < 1e-14 * size and size > 100 * objective.measure(base)[1][0]
+    if not cancelled and value >= objective.values(near)[0]:
+        return False
+    return not 1e-7 < judge.assess(far)[1] < math.inf
+
+
+def _exact_points(model: Model, x: Floats) -> list[list[Rational]]:
+    """Rational points near x, coarse and fine, with the equalities solved for variables in which they are linear."""
+    linear = set(np.flatnonzero(~model.integer & (model.lower < x) & (x < model.upper)).tolist())
+    for m in (m for h in model.equalities for m in h):
+        linear.difference_update([i for i in m if i in linear][1:])
+    found = []
+    for denominator in (10, 10**9):
+        rounded = (simple(v, 1 if whole else denominator) for v, whole in zip(x.tolist(), model.integer, strict=True))
+        bounds = zip(rounded, model.lower.tolist(), model.upper.tolist(), strict=True)
+        point = [exact.rational(min(max(v, low), high)) for v, low, high in bounds]
+        equations: list[Vector] = [{} for _ in model.equalities]
+        for equation, h in zip(equations, model.equalities, strict=True):
+            for m, c in h.items():
+                unknown = next((i for i in m if i in linear), -1)
+                equation[unknown] = equation.get(unknown, 0) + math.prod((point[i] for i in m if i != unknown), start=c)
+        solved = onto_nullspace(equations, {i: point[i] for i in linear} | {-1: exact.ONE})
+        if solved and solved[-1]:
+            point = [solved[i] / solved[-1] if i in linear else v for i, v in enumerate(point)]
+        if point not in found:
+            found.append(point)
+    return found

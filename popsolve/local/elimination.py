@@ -1,0 +1,64 @@
+"""Solving equalities for single variables, so that any curve in the remaining ones satisfies them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
+
+# Terms visited, over all substitutions.
+WORK = 60_000
+HIGHEST_DEGREE = 24
+
+
+def eliminate(model: Model, deadline: float) -> tuple[Model, list[tuple[int, Terms]]]:
+    """The model with some variables replaced and fixed at zero, and their definitions in the order made."""
+    definitions, work = [], 0
+    while (work := work + model.n + sum(map(len, model.polynomials()))) < WORK and (found := _definition(model)):
+        i, image = found
+        work += sum(len(image) ** m.count(i) for terms in model.polynomials() for m in terms if i in m)
+        if work > WORK or model.degree * exact.degree(image) > HIGHEST_DEGREE or time.monotonic() > deadline:
+            break
+        sides = [(1, float(model.lower[i])), (-1, float(model.upper[i]))]
+        bounds = [exact.scaled(exact.add(image, exact.affine(-b)), sign) for sign, b in sides if math.isfinite(b)]
+        model, gone = model.map(exact.Substitution({i: image})), np.arange(model.n) == i
+        model = replace(
+            model,
+            lower=np.where(gone, 0.0, model.lower),
+            upper=np.where(gone, 0.0, model.upper),
+            inequalities=model.inequalities + bounds,
+            equalities=[h for h in model.equalities if h],
+        )
+        definitions.append(found)
+    return model, definitions
+
+
+def _definition(model: Model) -> tuple[int, Terms] | None:
+    """From an equality c x + p = 0; failing that, the best value of a free x that occurs only as c x^2 + x p in f."""
+    options = []
+    for h in model.equalities:
+        counts = Counter(i for m in h for i in m)
+        options += [(i, h) for i, count in counts.items() if count == 1 and (i,) in h and not model.integer[i]]
+    if options:
+        return _solve(*max(options, key=lambda o: (model.upper[o[0]] - model.lower[o[0]], -len(o[1]))))
+    f, constrained = model.objective, set().union(*map(exact.support, list(model.polynomials())[1:]))
+    repeated = Counter(i for m in f for i in set(m) if m.count(i) > 1)
+    for i in np.flatnonzero(np.isinf(model.lower) & np.isinf(model.upper) & ~model.integer).tolist():
+        if repeated[i] == 1 and f.get((i, i), 0) > 0 and i not in constrained:
+            return _solve(i, derivative(f, i))
+    return None
+
+
+def derivative(terms: Terms, i: int) -> Terms:
+    return {m[: m.index(i)] + m[m.index(i) + 1 :]: c * m.count(i) for m, c in terms.items() if i in m}
+
+
+def _solve(i: int, h: Terms) -> tuple[int, Terms]:
+    return i, {m: -c / h[(i,)] for m, c in h.items() if m != (i,)}

@@ -1,0 +1,42 @@
+"""Local searches from seeded random points."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from popsolve.algebra.arrays import Floats
+from popsolve.local.solver import LocalSolver
+
+# Decimal exponents of the spread of the samples, start by start, for variables whose bounds suggest none.
+MAGNITUDES = (0, 1, 0, 2, -1, 1, 3, 0, 4, 2)
+
+
+def multistart(
+    solver: LocalSolver,
+    lower: Floats,
+    upper: Floats,
+    hints: list[Floats],
+    count: int,
+    rng: np.random.Generator,
+    deadline: float,
+) -> Iterator[Floats]:
+    """One refined point, feasible or not, for each hint and then for each of `count` further starts."""
+    for k in range(-len(hints), count):
+        if time.monotonic() > deadline:
+            return
+        yield solver.refine(hints[k] if k < 0 else sample(lower, upper, k, rng), lower, upper, deadline)
+
+
+def sample(lower: Floats, upper: Floats, k: int, rng: np.random.Generator) -> Floats:
+    """The k-th start. In turn: uniform in the box, near one of its vertices, and near its point closest to zero."""
+    n = len(lower)
+    anchor = np.clip(0.0, lower, upper)
+    spread = 10.0 ** MAGNITUDES[k % len(MAGNITUDES)] * np.maximum(1.0, 0.1 * np.abs(anchor))
+    # Very wide bounds are usually stand-ins for infinity.
+    reach = np.where(np.maximum(anchor - lower, upper - anchor) < 1e9, np.inf, spread) if k % 3 < 2 else spread
+    low, high = np.maximum(lower, anchor - reach), np.minimum(upper, anchor + reach)
+    share = rng.beta(0.2, 0.2, n) if k % 3 == 1 else rng.random(n)
+    return np.clip(low + share * (high - low), lower, upper)

@@ -1,0 +1,157 @@
+"""Integer variables in the local search: rounding, diving, and searching the neighbourhood of a point."""
+
+from __future__ import annotations
+
+import time
+from functools import cached_property
+
+import numpy as np
+
+from popsolve.algebra.arrays import Box, Floats, Ints, Mask
+from popsolve.local.continuous import Candidate, ContinuousSolver, best
+from popsolve.local.mixed_linear import MixedLinear
+from popsolve.local.steps import Steps
+from popsolve.tighten.propagate import Propagator
+
+WHOLE = 1e-6
+
+
+class IntegerSearch:
+    """The boxes that it is given have whole bounds on the integer variables."""
+
+    def __init__(self, solver: ContinuousSolver) -> None:
+        self.solver, self.integer = solver, solver.model.integer
+        self._failures, self._succeeded = 0, False
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return Propagator(self.solver.model)
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.solver)
+
+    @cached_property
+    def mixed_linear(self) -> MixedLinear:
+        return MixedLinear(self.solver)
+
+    def rounded(self, x: Floats) -> Floats:
+        return np.where(self.integer, np.round(x), x) + 0.0
+
+    def search(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+        """Rounds the start and also dives from it, deeper if rounding failed; then takes single and paired steps."""
+        found = self._descend(self._complete(start, lower, upper, deadline), lower, upper, deadline)
+        dived = self._dive(start, lower, upper, 1 if found.feasible else 4, deadline)
+        if not np.array_equal(dived.x[self.integer], found.x[self.integer]):
+            dived = self._descend(dived, lower, upper, deadline)
+        found = best(found, dived)
+        # Integer programmes are costly: they serve to find a first point, and ever more rarely as they fail to.
+        if not (found.feasible or self._succeeded):
+            self._failures += 1
+            if self._failures.bit_count() == 1:
+                found = self._alternate(found, start, lower, upper, deadline)
+        self._succeeded |= found.feasible
+        return found
+
+    def improve(self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float) -> Candidate:
+        """Frees a random part of the integers, pushes one of them off its value, and dives again."""
+        found = self._descend(self.solver.assess(x), lower, upper, deadline)
+        if not self.integer.all() or self.solver.smooth.functions.count > 1:
+            found = self._alternate(found, found.x, lower, upper, deadline)
+        movable = np.flatnonzero(self.integer & (lower < upper))
+        for _ in range(min(4 * len(movable), 40)):
+            if time.monotonic() > deadline:
+                break
+            pushed = rng.choice(movable)
+            held = self.integer & (rng.random(len(x)) < rng.uniform(0.0, 0.9))
+            held[pushed] = False
+            low, high = _fix(found.x, held, lower, upper)
+            value = found.x[pushed]
+            if value == lower[pushed] or (value < upper[pushed] and rng.random() < 0.5):
+                low[pushed] = value + 1
+            else:
+                high[pushed] = value - 1
+            trial = self._dive(np.clip(found.x, low, high), low, high, 6, deadline)
+            found = best(found, self._descend(trial, lower, upper, deadline))
+        return found
+
+    def _alternate(self, found: Candidate, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+        """Integer programmes in each block of factors in turn, and then with nothing held."""
+        held = np.zeros(len(x), dtype=bool)
+        if not found.feasible:
+            x = self.solver.solve(x, lower, upper, deadline).x
+        for turn in range(6):
+            held = self.mixed_linear.cover(held) if turn % 3 < 2 else np.zeros(len(x), dtype=bool)
+            if (guess := self.mixed_linear.solve(self.rounded(x), held, lower, upper, deadline)) is not None:
+                trial = self._descend(self._complete(guess, lower, upper, deadline), lower, upper, deadline)
+                if trial.feasible and not found.feasible:
+                    return trial
+                found = best(found, trial)
+                x = found.x if found.feasible else trial.x
+        return found
+
+    def _complete(self, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+        """The best values of the continuous variables, with the integers of x rounded and fixed."""
+        x = self.rounded(x)
+        box = _fix(x, self.integer, lower, upper)
+        if self.integer.all() or time.monotonic() > deadline or self.propagator.tighten(*box) is None:
+            return self.solver.assess(x)
+        return self.solver.solve(x, *box, deadline)
+
+    def _descend(self, found: Candidate, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+        moved = self.steps.descend(found, lower, upper, deadline)
+        if moved is found or self.integer.all():
+            return moved
+        return best(self._complete(moved.x, lower, upper, deadline), moved)
+
+    def _dive(self, x: Floats, lower: Floats, upper: Floats, solves: int, deadline: float) -> Candidate:
+        """Alternates between the continuous relaxation and fixing its most nearly whole integers, with propagation."""
+        box = self._propagate(lower, upper)
+        for remaining in range(solves, 0, -1):
+            if box is None or time.monotonic() > deadline or not (self.integer & (box[0] < box[1])).any():
+                break
+            x = self.solver.solve(np.clip(x, *box), *box, deadline).x
+            distance = np.abs(x - np.round(x))
+            free = np.flatnonzero(self.integer & (box[0] < box[1]))
+            fractional = free[distance[free] > WHOLE]
+            if not len(fractional):
+                break
+            chosen = fractional[np.argsort(distance[fractional], kind="stable")][: -(-len(fractional) // remaining)]
+            box = self._fix_in_turn(np.concatenate([chosen, free]) if remaining == 1 else chosen, x, box, deadline)
+        return self._complete(x if box is None else np.clip(x, *box), lower, upper, deadline)
+
+    def _fix_in_turn(self, variables: Ints, x: Floats, box: Box, deadline: float) -> Box | None:
+        """Rounds them all at once if propagation allows that, and otherwise half by half."""
+        variables = variables[box[0][variables] < box[1][variables]]
+        if not len(variables) or time.monotonic() > deadline:
+            return box
+        x = np.clip(x, *box)
+        if len(variables) == 1:
+            return self._branch(variables[0], x[variables[0]], *box)
+        if narrowed := self._propagate(*_fix(np.round(x), np.isin(np.arange(len(x)), variables), *box)):
+            return narrowed
+        narrowed = self._fix_in_turn(variables[: len(variables) // 2], x, box, deadline)
+        return narrowed and self._fix_in_turn(variables[len(variables) // 2 :], x, narrowed, deadline)
+
+    def _branch(self, k: int, value: float, lower: Floats, upper: Floats) -> Box | None:
+        """Fixes x[k] at the nearest whole number or, if propagation refutes that, at the next nearest."""
+        nearest = np.round(value)
+        side = 1 if value > nearest else -1
+        for choice in (nearest, nearest + side, nearest - side):
+            if lower[k] <= choice <= upper[k]:
+                low, high = lower.copy(), upper.copy()
+                low[k] = high[k] = choice
+                if box := self._propagate(low, high):
+                    return box
+        return None
+
+    def _propagate(self, lower: Floats, upper: Floats) -> Box | None:
+        """Only the integers' bounds are taken: slivers around continuous values would hinder the local methods."""
+        if self.solver.smooth.functions.count == 1:
+            return lower, upper
+        box = self.propagator.tighten(lower, upper)
+        return box and (np.where(self.integer, box[0], lower), np.where(self.integer, box[1], upper))
+
+
+def _fix(x: Floats, held: Mask, lower: Floats, upper: Floats) -> Box:
+    return np.where(held, x, lower), np.where(held, x, upper)

@@ -1,0 +1,84 @@
+"""The model as a smooth programme: each matrix constraint becomes polynomial equalities or inequalities."""
+
+from __future__ import annotations
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.compiled import Functions
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Matrix, Model
+
+# The square root of a k x k matrix costs k^3 / 2 terms; a larger matrix is left to the final check.
+LARGEST_ROOT = 60
+
+
+class SmoothModel:
+    """`functions` holds the objective, the inequalities and the equalities, in this order.
+
+    M(x) is PSD exactly when M(x) = S^2 for a symmetric S, whose entries become further variables. Unlike the smallest
+    eigenvalue, this stays differentiable where M loses more than one rank, as it usually does at a minimiser.
+    """
+
+    def __init__(self, model: Model) -> None:
+        inequalities, equalities = list(model.inequalities), list(model.equalities)
+        self._matrices = [Functions([entry for row in matrix for entry in row], model.n) for matrix in model.matrices]
+        self._rooted: list[int] = []
+        n = model.n
+        for k, matrix in enumerate(model.matrices):
+            if _is_arrow(matrix):
+                inequalities += _cone(matrix)
+            elif len(matrix) <= LARGEST_ROOT:
+                equalities += _square_root(matrix, n)
+                n += len(matrix) * (len(matrix) + 1) // 2
+                self._rooted.append(k)
+        self.functions = Functions([model.objective, *inequalities, *equalities], n)
+        self.inequalities = len(inequalities)
+        self.added = n - model.n
+
+    def matrices(self, x: Floats) -> list[tuple[Floats, float]]:
+        """Each matrix at x, with the magnitude of its largest term."""
+        measured = [entries.measure(x) for entries in self._matrices]
+        return [(values.reshape(round(len(values) ** 0.5), -1), float(sizes.max())) for values, sizes in measured]
+
+    def lift(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+        """The point and the box with the square roots appended."""
+        if not self.added:
+            return x, lower, upper
+        matrices, parts = self.matrices(x), [x]
+        for k in self._rooted:
+            matrix = np.clip(np.nan_to_num(matrices[k][0]), -1e100, 1e100)
+            eigenvalues, vectors = np.linalg.eigh(matrix)
+            # A singular root is a stationary point, which the local methods would never leave.
+            roots = np.sqrt(np.maximum(np.abs(eigenvalues), 1e-4 * (np.abs(eigenvalues).max() or 1.0)))
+            parts.append(((vectors * roots) @ vectors.T)[np.triu_indices(len(matrix))])
+        free = np.full(self.added, np.inf)
+        return np.concatenate(parts), np.append(lower, -free), np.append(upper, free)
+
+
+def _is_arrow(matrix: Matrix) -> bool:
+    inner = range(1, len(matrix))
+    return all(matrix[i][j] == (matrix[1][1] if i == j else {}) for i in inner for j in inner)
+
+
+def _cone(matrix: Matrix) -> list[Terms]:
+    """[[a, u'], [u, b I]] is PSD when a, b and a b - |u|^2 are nonnegative."""
+    a, *u = matrix[0]
+    if not u:
+        return [a]
+    b = matrix[1][1]
+    squares = (exact.scaled(exact.multiply(entry, entry), -1) for entry in u)
+    return [a, *([b] if b != a else []), exact.add(exact.multiply(a, b), *squares)]
+
+
+def _square_root(matrix: Matrix, first: int) -> list[Terms]:
+    """M - S^2, the upper triangle of S being the variables from `first` on."""
+    pairs = list(combinations_with_replacement(range(len(matrix)), 2))
+    index = {key: first + k for k, pair in enumerate(pairs) for key in (pair, pair[::-1])}
+    return [
+        exact.add(matrix[i][j], *({tuple(sorted((index[i, k], index[k, j]))): -exact.ONE} for k in range(len(matrix))))
+        for i, j in pairs
+    ]

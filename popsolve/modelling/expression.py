@@ -1,0 +1,298 @@
+"""Polynomials and constraints written with Python's operators."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+import operator
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+from gmpy2 import mpq
+
+from popsolve.algebra import expansion
+from popsolve.algebra.expansion import Expander, Number, Sum
+from popsolve.algebra.polynomial import Polynomial
+from popsolve.errors import UnsupportedError, UsageError
+
+# The random start keeps the variables of another process, unpickled here, apart from ours.
+_serials = itertools.count(int.from_bytes(os.urandom(7)))
+
+
+class _Symbol(int):
+    """A variable inside a monomial: it sorts and hashes as its serial number, and carries its declaration."""
+
+    declaration: Any
+
+
+def _binary(operation: Callable[[Expression, Expression], Any]) -> Callable[[Expression, Any], Any]:
+    """An operator method that takes numbers too, and broadcasts over arrays."""
+
+    def method(self: Expression, other: Any) -> Any:
+        if isinstance(other, Expression):
+            return operation(self, other)
+        if isinstance(other, np.ndarray) and other.ndim:
+            return ExpressionArray.of([method(self, entry) for entry in other.flat]).reshape(other.shape)
+        return NotImplemented if isinstance(other, Norm) else operation(self, as_expression(other))
+
+    return method
+
+
+def _multiply(left: Expression, right: Expression) -> Expression:
+    a, b = left.terms, right.terms
+    for scale, terms in ((a, b), (b, a)):
+        if len(scale) == 1 and scale.get(()) in (0, 1, -1):  # times zero, a variable still belongs to the problem
+            return Expression({monomial: scale[()] * c for monomial, c in terms.items()})
+    return Expression(Expander().multiply(a, b))
+
+
+def _divide(left: Expression, right: Expression) -> Expression:
+    divisor = expansion.constant(right.terms)
+    if divisor is None:
+        raise UnsupportedError("division by a variable is not polynomial; multiply through by the denominator")
+    if not divisor:
+        raise UsageError("division by zero")
+    return _multiply(left, Expression({(): 1 / mpq(divisor)}))
+
+
+def _power(base: Expression, exponent: Expression) -> Expression:
+    n = expansion.constant(exponent.terms)
+    if n is None or n < 0 or n.denominator != 1:
+        raise UnsupportedError(f"the power {exponent} is not polynomial; exponents are 0, 1, 2, ...")
+    return Expression(Expander().power(base.terms, int(n)))
+
+
+def _comparison(relation: Any) -> Callable[[Expression, Any], Any]:
+    return _binary(lambda left, right: Condition(relation, [[left - right]]))
+
+
+def _strict(self: object, other: object) -> NoReturn:
+    raise UnsupportedError("<, > and != are not supported, since an optimum might not be attained; use <=, >= or ==")
+
+
+class Expression:
+    """An immutable polynomial. Sums are put off until their terms are needed, so that sum() takes linear time."""
+
+    __slots__ = ("_content",)
+    __array_priority__ = 100  # NumPy's operators then leave the work to ours
+
+    def __init__(self, content: Sum | tuple[Expression, Expression]) -> None:
+        self._content = content
+
+    @property
+    def terms(self) -> Sum:
+        if isinstance(self._content, tuple):
+            self._content = self._add_up()
+        return self._content
+
+    def _add_up(self) -> Sum:
+        """Without recursion, and visiting a part that is used many times only once."""
+        uses: dict[int, int] = {}
+        stack = [self]
+        while stack:
+            content = stack.pop()._content
+            for part in content if isinstance(content, tuple) else ():
+                uses[id(part)] = uses.get(id(part), 0) + 1
+                if uses[id(part)] == 1:
+                    stack.append(part)
+        total: Sum = {}
+        weights, stack = {id(self): 1}, [self]
+        while stack:
+            node = stack.pop()
+            content, weight = node._content, weights.pop(id(node))
+            if not isinstance(content, tuple):
+                expansion.add_into(total, content, weight)
+                continue
+            for part in reversed(content):
+                weights[id(part)] = weights.get(id(part), 0) + weight
+                uses[id(part)] -= 1
+                if not uses[id(part)]:
+                    stack.append(part)
+        return total
+
+    __add__ = _binary(lambda a, b: Expression((a, b)))
+    __radd__ = _binary(lambda a, b: Expression((b, a)))
+    __sub__ = _binary(lambda a, b: Expression((a, -b)))
+    __rsub__ = _binary(lambda a, b: Expression((b, -a)))
+    __mul__ = __rmul__ = _binary(_multiply)
+    __truediv__ = _binary(_divide)
+    __rtruediv__ = _binary(lambda a, b: _divide(b, a))
+    __pow__ = _binary(_power)
+    __rpow__ = _binary(lambda a, b: _power(b, a))
+    __le__ = _comparison("<=")
+    __ge__ = _comparison(">=")
+    __eq__ = _comparison("==")
+    __lt__ = __gt__ = __ne__ = _strict
+    __hash__ = object.__hash__
+
+    def __neg__(self) -> Expression:
+        return Expression({monomial: -c for monomial, c in self.terms.items()})
+
+    def __pos__(self) -> Expression:
+        return self
+
+    def __xor__(self, other: object) -> NoReturn:
+        raise UsageError("in Python a power is written x**2, not x^2")
+
+    __rxor__ = __xor__
+
+    def __abs__(self) -> NoReturn:
+        raise UnsupportedError("abs() is not polynomial; bound it by a new variable t, with x <= t and -x <= t")
+
+    def __float__(self) -> float:
+        value = expansion.constant(self.terms)
+        if value is None:
+            raise UnsupportedError("an expression is no number; functions such as exp and sqrt are not polynomial")
+        return expansion.to_float(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.terms,)
+
+    def __repr__(self) -> str:
+        names = {symbol: symbol.declaration.name for symbol in _symbols([self])}
+        return " ".join(expansion.rounded(self.terms).words(names, "{}**{}".format))
+
+
+class Unknown(Expression):
+    """One variable. It unpacks as itself, so `x = variables("x")` and `(x,) = variables("x")` both work."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, declaration: Any) -> Unknown:
+        symbol = _Symbol(next(_serials))
+        symbol.declaration = declaration
+        return cls({(symbol,): 1})
+
+    def __iter__(self) -> Iterator[Unknown]:
+        yield self
+
+
+def _elementwise(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def method(self: ExpressionArray, other: Any) -> Any:
+        return np.frompyfunc(lambda a, b: compare(as_expression(a), b), 2, 1)(np.asarray(self), other)
+
+    return method
+
+
+class ExpressionArray(np.ndarray):
+    """An array whose comparisons give an array of constraints, entry by entry."""
+
+    @classmethod
+    def of(cls, entries: list[Any]) -> ExpressionArray:
+        return np.fromiter(entries, object, len(entries)).view(cls)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array.view(ExpressionArray) if array.ndim else array[()]
+
+    __le__ = _elementwise(operator.le)
+    __ge__ = _elementwise(operator.ge)
+    __eq__ = _elementwise(operator.eq)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A constraint. `rows` is [[body]], or the matrix for psd, or [[radius, *entries]] for a cone."""
+
+    relation: Literal["<=", ">=", "==", "psd", "cone"]
+    rows: list[list[Expression]]
+
+    def __bool__(self) -> NoReturn:
+        raise UsageError(
+            "a constraint is neither true nor false: write 0 <= x <= 1 as the two constraints 0 <= x, x <= 1, "
+            "and make arrays with popsolve.variables"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.relation}({self.rows})" if self.relation.isalpha() else f"{self.rows[0][0]} {self.relation} 0"
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """A Euclidean norm, which can only be bounded above."""
+
+    entries: list[Expression]
+    __array_priority__ = 100
+
+    def __le__(self, radius: Any) -> Condition:
+        return Condition("cone", [[as_expression(radius), *self.entries]])
+
+    def _refuse(self, other: object) -> NoReturn:
+        raise UnsupportedError("a norm may stand only in norm(...) <= t; elsewhere, use the sum of the squares")
+
+    __ge__ = __lt__ = __gt__ = __eq__ = __add__ = __radd__ = __sub__ = __rsub__ = _refuse
+    __mul__ = __rmul__ = __truediv__ = __pow__ = _refuse
+
+
+def as_number(value: Any) -> Number:
+    if isinstance(value, numbers.Rational):
+        return int(value.numerator) if value.denominator == 1 else mpq(int(value.numerator), int(value.denominator))
+    if not isinstance(value, numbers.Real | Decimal | np.bool_):
+        raise UsageError(f"expected a polynomial or a real number, not {type(value).__name__}")
+    if not np.isfinite(float(value)):
+        raise UsageError(f"a coefficient must be finite, not {value}; leave out a constraint that bounds nothing")
+    return expansion.from_float(float(value))
+
+
+def as_expression(value: Any) -> Expression:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, Norm):
+        value._refuse(value)
+    return value if isinstance(value, Expression) else Expression({(): as_number(value)})
+
+
+def flatten(items: Any) -> list[Any]:
+    """The entries of nested lists, generators and arrays."""
+    if isinstance(items, np.ndarray):
+        items = items.flat
+    if isinstance(items, Expression | str | bytes | Mapping) or not isinstance(items, Iterable):
+        return [items]
+    return [entry for item in items for entry in flatten(item)]
+
+
+def labelled(subject_to: Any) -> list[tuple[str | None, Condition]]:
+    """The constraints one by one, with the names that a dictionary gives them."""
+    pairs: list[tuple[str | None, Any]] = []
+    for item in flatten(() if subject_to is None else subject_to):
+        if not isinstance(item, Mapping):
+            pairs.append((None, item))
+            continue
+        for label, group in item.items():
+            members = flatten(group)
+            pairs += [(f"{label}_{k}" if len(members) > 1 else str(label), row) for k, row in enumerate(members, 1)]
+    for position, (_, item) in enumerate(pairs, 1):
+        if not isinstance(item, Condition):
+            raise UsageError(
+                f"entry {position} of subject_to is no constraint but {type(item).__name__} {item!r:.40}; "
+                "compare a polynomial with <=, >= or =="
+            )
+    return pairs
+
+
+def _symbols(expressions: Iterable[Expression]) -> list[Any]:
+    return sorted({symbol for expression in expressions for monomial in expression.terms for symbol in monomial})
+
+
+class Numbering:
+    """The variables of one problem, counted from 0 in the order of their creation."""
+
+    def __init__(self, objective: Any, conditions: list[Condition], listed: Any) -> None:
+        self.objective = as_expression(objective)
+        entries = [entry for condition in conditions for row in condition.rows for entry in row]
+        symbols = _symbols([self.objective, *entries, *map(as_expression, flatten(listed))])
+        if not symbols:
+            raise UsageError("the problem has no variable; make some with popsolve.variables")
+        self._indices = {symbol: k for k, symbol in enumerate(symbols)}
+        self.declarations = [symbol.declaration for symbol in symbols]
+        for name, twin in itertools.pairwise(sorted(variable.name for variable in self.declarations)):
+            if name == twin:
+                raise UsageError(f"two different variables are named {name!r}; make each variable once")
+
+    def polynomial(self, expression: Expression) -> Polynomial:
+        index = self._indices.__getitem__
+        return expansion.rounded({tuple(map(index, monomial)): c for monomial, c in expression.terms.items()})

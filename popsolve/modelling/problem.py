@@ -1,0 +1,208 @@
+"""A polynomial problem as the user stated it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+from popsolve.algebra.polynomial import Polynomial
+from popsolve.errors import UnsupportedError, UsageError
+from popsolve.result import Size
+
+Sense = Literal["min", "max"]
+Relation = Literal[">=", "<=", "=="]
+Domain = Literal["real", "integer", "spin"]
+
+DOMAINS = ("real", "integer", "binary", "spin")
+INFINITE_BOUND = 1e20  # what modelling tools write for "no bound"
+
+
+def lower_bound(value: float) -> float:
+    """A lower bound as it is stored."""
+    if value == math.inf:
+        raise UnsupportedError("a variable cannot be infinite: check the sign of this bound")
+    return -math.inf if value <= -INFINITE_BOUND else value + 0.0
+
+
+def upper_bound(value: float) -> float:
+    return 0.0 - lower_bound(-value)
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """A 0/1 variable is an integer in [0, 1]; a spin is -1 or +1. `start` is a hint for the local search."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    domain: Domain = "real"
+    start: float | None = None
+
+    def within(self, lower: float = -math.inf, upper: float = math.inf) -> Variable:
+        """The variable with these bounds as well as its own."""
+        return replace(self, lower=max(self.lower, lower_bound(lower)), upper=min(self.upper, upper_bound(upper)))
+
+    def restricted(self, domain: str) -> Variable:
+        """The variable in this domain (one of DOMAINS) as well as its own."""
+        if domain == "spin":
+            return replace(self.within(-1, 1), domain="spin")
+        narrowed = self.within(0, 1) if domain == "binary" else self
+        return replace(narrowed, domain="integer") if domain != "real" and self.domain == "real" else narrowed
+
+
+@dataclass(frozen=True, slots=True)
+class Constraint:
+    """`body relation 0`."""
+
+    name: str
+    body: Polynomial
+    relation: Relation
+
+    def as_bound(self) -> tuple[int, float, float] | None:
+        """The variable and its range, if this is an inequality between one variable and a number."""
+        terms = self.body.terms
+        if self.relation == "==" or len(terms) - (() in terms) != 1:
+            return None
+        monomial = max(terms)
+        edge = -terms.get((), 0.0) * terms[monomial]
+        if len(monomial) != 1 or abs(terms[monomial]) != 1 or abs(edge) >= INFINITE_BOUND:
+            return None
+        from_below = (self.relation == ">=") == (terms[monomial] > 0)
+        return (monomial[0], edge, math.inf) if from_below else (monomial[0], -math.inf, edge)
+
+
+@dataclass(frozen=True, slots=True)
+class MatrixConstraint:
+    """The symmetric matrix `rows` is positive semidefinite. A second-order cone is its arrow matrix."""
+
+    name: str
+    rows: tuple[tuple[Polynomial, ...], ...]
+
+    @classmethod
+    def symmetric(cls, name: str, rows: Sequence[Sequence[Polynomial]]) -> MatrixConstraint:
+        """From a matrix as a user gave it. Entries may differ from their mirror images by rounding alone."""
+        size = len(rows)
+        if not size or any(len(row) != size for row in rows):
+            lengths = ", ".join(str(len(row)) for row in rows[:20]) or "0"
+            raise UsageError(f"a matrix inequality needs a square matrix, not {size} rows of {lengths} entries")
+        for i in range(size):
+            for j in range(i):
+                a, b = rows[i][j].terms, rows[j][i].terms
+                if not all(math.isclose(a.get(m, 0), b.get(m, 0), rel_tol=1e-13) for m in a.keys() | b.keys()):
+                    raise UsageError(
+                        f"the matrix is not symmetric: row {j + 1}, column {i + 1} differs from "
+                        f"row {i + 1}, column {j + 1}"
+                    )
+        return cls(name, tuple(tuple(rows[min(i, j)][max(i, j)] for j in range(size)) for i in range(size)))
+
+    @classmethod
+    def cone(cls, name: str, entries: Sequence[Polynomial], radius: Polynomial) -> MatrixConstraint:
+        """The Euclidean norm of the entries is at most the radius."""
+        zero, indices = Polynomial(), range(len(entries))
+        rest = [(entries[i], *(radius if i == j else zero for j in indices)) for i in indices]
+        return cls(name, ((radius, *entries), *rest))
+
+
+class Problem:
+    """Minimise or maximise a polynomial subject to polynomial constraints; with neither, find a feasible point.
+
+    `subject_to` takes constraints, lists and arrays of them, or a dictionary that names them. The problem's
+    variables are those that appear in it, and those listed in `variables`, in the order of their creation.
+    """
+
+    name: str
+    file: str | None
+    variables: tuple[Variable, ...]
+    sense: Sense
+    objective: Polynomial  # zero for a system of equations
+    constraints: tuple[Constraint, ...]
+    matrices: tuple[MatrixConstraint, ...]
+    objective_variable: int | None  # GAMS optimises one variable, which is then the whole `objective`
+
+    def __init__(
+        self,
+        *,
+        minimize: Any = None,
+        maximize: Any = None,
+        subject_to: Any = (),
+        variables: Any = (),
+        name: str = "problem",
+    ) -> None:
+        from popsolve.modelling.expression import Numbering, labelled  # a problem from a file has no use for NumPy
+
+        if minimize is not None and maximize is not None:
+            raise UsageError("give minimize or maximize, not both")
+        self.name, self.file, self.objective_variable = str(name), None, None
+        self.sense = "min" if maximize is None else "max"
+        goal = maximize if maximize is not None else minimize if minimize is not None else 0
+        conditions = labelled(subject_to)
+        numbering = Numbering(goal, [condition for _, condition in conditions], variables)
+        declared, rows, matrices = numbering.declarations, [], []
+        for position, (label, condition) in enumerate(conditions, 1):
+            parts = [[numbering.polynomial(entry) for entry in row] for row in condition.rows]
+            title = label or f"c{position}"
+            if condition.relation == "psd":
+                matrices.append(MatrixConstraint.symmetric(title, parts))
+            elif condition.relation == "cone":
+                matrices.append(MatrixConstraint.cone(title, parts[0][1:], parts[0][0]))
+            else:
+                row = Constraint(title, parts[0][0], condition.relation)
+                if not label and (bound := row.as_bound()):
+                    declared[bound[0]] = declared[bound[0]].within(*bound[1:])
+                else:
+                    rows.append(row)
+        self.variables, self.objective = tuple(declared), numbering.polynomial(numbering.objective)
+        self.constraints, self.matrices = tuple(rows), tuple(matrices)
+
+    def __repr__(self) -> str:
+        size = self.size
+        return (
+            f"<Problem {self.name}: {self.sense}, {size.variables} variables, "
+            f"{size.constraints} constraints, degree {size.degree}>"
+        )
+
+    @classmethod
+    def _of(
+        cls,
+        variables: Sequence[Variable],
+        objective: Polynomial,
+        constraints: Sequence[Constraint] = (),
+        *,
+        sense: Sense = "min",
+        matrices: Sequence[MatrixConstraint] = (),
+        objective_variable: int | None = None,
+        name: str = "problem",
+        file: str | None = None,
+    ) -> Problem:
+        """From parts whose polynomials index `variables`."""
+        self = cls.__new__(cls)
+        self.name, self.file, self.sense = name, file, sense
+        self.variables, self.objective, self.objective_variable = tuple(variables), objective, objective_variable
+        self.constraints, self.matrices = tuple(constraints), tuple(matrices)
+        return self
+
+    @cached_property
+    def objective_row(self) -> int | None:
+        """The equality `c z + p(x) = 0` that defines the objective variable z, if there is one."""
+        z = self.objective_variable
+        rows = [
+            k
+            for k, row in enumerate(self.constraints)
+            if row.relation == "==" and (z,) in row.body.terms and sum(z in m for m in row.body.terms) == 1
+        ]
+        return min(rows, key=lambda k: self.constraints[k].body.degree, default=None)
+
+    @cached_property
+    def size(self) -> Size:
+        """The objective variable and the row that defines it are not counted."""
+        bodies = [self.objective, *(row.body for row in self.constraints)]
+        bodies += [entry for matrix in self.matrices for row in matrix.rows for entry in row]
+        return Size(
+            variables=len(self.variables) - (self.objective_variable is not None),
+            constraints=len(self.constraints) + len(self.matrices) - (self.objective_row is not None),
+            degree=max(body.degree for body in bodies),
+            integers=sum(variable.domain != "real" for variable in self.variables),
+        )

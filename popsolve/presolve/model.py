@@ -1,0 +1,73 @@
+"""The form that presolve, relaxations and local search work on: a minimisation with exact coefficients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, Mask
+from popsolve.algebra.exact import Terms
+
+Matrix = list[list[Terms]]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise `objective` over the box, with inequalities >= 0, equalities = 0 and matrices PSD."""
+
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    objective: Terms
+    inequalities: list[Terms] = field(default_factory=list)
+    equalities: list[Terms] = field(default_factory=list)
+    matrices: list[Matrix] = field(default_factory=list)
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def degree(self) -> int:
+        return max(map(exact.degree, self.polynomials()))
+
+    @property
+    def lowest_order(self) -> int:
+        return max(1, (self.degree + 1) // 2)
+
+    def step(self, terms: Terms) -> exact.Rational:
+        """The polynomial moves in multiples of this if all its variables are integers; else 0."""
+        coefficients = [c for m, c in terms.items() if m]
+        if not coefficients or not self.integer.any() or not self.integer[list(exact.support(terms))].all():
+            return exact.rational(0)
+        numerators, denominators = (
+            [int(c.numerator) for c in coefficients],
+            [int(c.denominator) for c in coefficients],
+        )
+        return exact.rational(math.gcd(*numerators)) / math.lcm(*denominators)
+
+    def ties(self) -> list[set[int]]:
+        """The variables of each term of the objective, and of each constraint."""
+        rows = [exact.support(row) for row in self.inequalities + self.equalities]
+        cells = [{i for row in matrix for entry in row for i in exact.support(entry)} for matrix in self.matrices]
+        return [set(m) for m in self.objective if m] + rows + cells
+
+    def polynomials(self) -> Iterator[Terms]:
+        """The objective first."""
+        yield self.objective
+        yield from self.inequalities
+        yield from self.equalities
+        yield from (entry for matrix in self.matrices for row in matrix for entry in row)
+
+    def map(self, change: Callable[[Terms], Terms]) -> Model:
+        """The model with every polynomial changed."""
+        return replace(
+            self,
+            objective=change(self.objective),
+            inequalities=[change(g) for g in self.inequalities],
+            equalities=[change(h) for h in self.equalities],
+            matrices=[[[change(entry) for entry in row] for row in matrix] for matrix in self.matrices],
+        )

@@ -1,1 +1,0 @@
-"""Points and bounds from the solution of a relaxation."""

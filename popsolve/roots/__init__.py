@@ -1,0 +1,1 @@
+"""Guesses at all roots of a system: path tracking and root counts."""

@@ -1,0 +1,155 @@
+"""Candidates for all real roots of a model's equalities, by a total-degree homotopy. Numerical, not a proof.
+
+No tracking in floats can tell a path that diverges from one that ends at a huge root. So the search counts as
+exhaustive only when the distinct roots found add up to Bezout's bound, or to the algebraic count of the roots.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats
+from popsolve.presolve.model import Model
+from popsolve.roots.count import count_roots
+from popsolve.roots.multiplicity import multiplicity
+from popsolve.roots.projective import Complexes, Equation, HomogeneousSystem, balance, square_up
+from popsolve.roots.tracking import Homotopy, Paths
+
+MOST_VARIABLES = 100
+# Numbers held at once for a batch of paths.
+BATCH_SIZE = 150_000
+# The tolerance of the prediction, and the size at which a path is given up.
+ATTEMPTS = ((3e-3, 1e7), (3e-4, 1e13), (1e-4, 1e13))
+
+
+def real_root_candidates(
+    model: Model, rng: np.random.Generator, deadline: float, max_paths: int = 20000
+) -> tuple[list[Floats], bool]:
+    """The nearly real ends of the paths, and whether every complex root was accounted for.
+
+    The box and all other constraints are ignored. There is no search with fewer equalities than variables.
+    """
+    n, equalities = model.n, [h for h in model.equalities if h]
+    degrees = sorted(map(exact.degree, equalities), reverse=True)
+    if 0 in degrees:
+        return [], False
+    if not n:
+        return [np.zeros(0)], True
+    bezout = math.prod(degrees[:n])
+    if len(degrees) < n or n > MOST_VARIABLES or bezout > max_paths or time.monotonic() > deadline:
+        return [], False
+    with np.errstate(all="ignore"):
+        balanced, scales = balance(equalities, n)
+        roots = _Roots(balanced, n)
+        expected: int | None = bezout
+        for attempt, (tolerance, horizon) in enumerate(ATTEMPTS[: max_paths // bezout]):
+            homotopy = Homotopy(HomogeneousSystem(square_up(balanced, n, rng), n), rng)
+            paths = _track(homotopy, bezout, tolerance, horizon, deadline)
+            roots.collect(paths, deadline)
+            if not attempt and len(roots.simple) != bezout:
+                expected = count_roots(equalities, n, rng, deadline)
+            if expected is not None and len(roots.simple) < expected:
+                roots.resolve(paths, deadline)
+            if expected is None or roots.count >= expected or time.monotonic() > deadline:
+                break
+        exhaustive = roots.count == expected
+        others = np.reshape([root for root, _ in roots.multiple], (-1, n)) if exhaustive else roots.doubtful
+        real = np.concatenate([_nearly_real(roots.simple, 1e-6), _nearly_real(others, 1e-2)]) * scales
+    return [x for x in real if np.isfinite(x).all()], exhaustive and bool(np.isfinite(real).all())
+
+
+def _track(homotopy: Homotopy, count: int, tolerance: float, horizon: float, deadline: float) -> Paths:
+    batch, parts = max(16, BATCH_SIZE // (homotopy.system.monomials + homotopy.system.n**2)), []
+    for first in range(0, count, batch):
+        parts.append(homotopy.track(np.arange(first, min(count, first + batch)), tolerance, horizon, deadline))
+        if time.monotonic() > deadline:
+            break
+    return Paths(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class _Roots:
+    """The distinct roots found so far, and the ends of the latest paths that are close to roots but not simple ones."""
+
+    def __init__(self, equations: list[Equation], n: int) -> None:
+        self.equations, self.system = equations, HomogeneousSystem(equations, n)
+        self.sizes = HomogeneousSystem([{m: abs(c) for m, c in equation.items()} for equation in equations], n)
+        self.simple = self.doubtful = np.zeros((0, n), dtype=complex)
+        self.multiple: list[tuple[Complexes, int]] = []
+
+    @property
+    def count(self) -> int:
+        return len(self.simple) + sum(times for _, times in self.multiple)
+
+    def collect(self, paths: Paths, deadline: float) -> None:
+        ends = _affine(paths.last)
+        self.unresolved, self.multiple = np.flatnonzero(np.abs(ends).max(axis=1) < 1e14), []
+        parts = np.array_split(self.unresolved, 1 + len(ends) // 500)
+        refined = [self._refine(ends[part], deadline) for part in parts]
+        points, residuals, regularity = map(np.concatenate, zip(*refined, strict=True))
+        # Newton's step, residual / regularity, is then far below the distance to any other root, about the regularity.
+        simple = np.maximum(residuals, 1e-16) < 1e-3 * regularity**2
+        simple &= residuals < 1e-13
+        self.simple = _distinct(np.concatenate([self.simple, points[simple]]), 1e-7)
+        self.doubtful = _distinct(points[~simple & (residuals < 1e-7) & (np.abs(points).max(axis=1) < 1e6)], 1e-3)
+        self.unresolved = self.unresolved[~simple & (residuals < 1e-7)]
+
+    def resolve(self, paths: Paths, deadline: float) -> None:
+        """Finds the multiple roots: the m paths into one approach it like s^(1/m), but their mean does so like s."""
+        left = self.unresolved[np.abs(_affine(paths.last[self.unresolved])).max(axis=1) < 1e4]
+        while len(left) and time.monotonic() < deadline:
+            ends = _affine(paths.last[left])
+            near = _separation(ends, ends[0]) < 0.02
+            cluster, left = paths.points[left[near]], left[~near]
+            common = int(np.isfinite(cluster[..., 0]).all(axis=0).sum())
+            if len(cluster) < 2 or common < 4:
+                continue
+            root = _affine(cluster[:, min(common - 1, 4)]).mean(axis=0)
+            known = np.vstack([self.simple, *(other for other, _ in self.multiple)])
+            if (_separation(known, root) > 1e-3).all() and (times := multiplicity(self.equations, root, len(cluster))):
+                self.multiple.append((root, times))
+
+    def _refine(self, x: Complexes, deadline: float) -> tuple[Complexes, Floats, Floats]:
+        """Newton's method. The residuals and the Jacobians' least singular values are relative to the terms' sizes."""
+        ones, degrees = np.ones((len(x), 1)), self.system.degrees
+        for remaining in range(5, -1, -1):
+            scale = np.hstack([np.maximum(np.abs(x), 0.01), ones])
+            sizes = np.einsum("pij,pj->pi", self.sizes.jacobians(scale.astype(complex)).real, scale) / degrees
+            jacobians = self.system.jacobians(point := np.hstack([x, ones])) / sizes[..., None]
+            values = np.einsum("pij,pj->pi", jacobians, point) / degrees
+            scaled = (jacobians * scale[:, None])[..., :-1]
+            left, singular, right = np.linalg.svd(np.where(np.isfinite(scaled), scaled, 0), full_matrices=False)
+            if not remaining or time.monotonic() > deadline:
+                break
+            weights = np.einsum("pij,pi->pj", left.conj(), values) * singular / (singular**2 + 1e-20)
+            x = x - scale[:, :-1] * np.einsum("pji,pj->pi", right.conj(), weights)
+        return x, np.abs(values).max(axis=1), singular[:, -1]
+
+
+def _affine(points: Complexes) -> Complexes:
+    return points[:, :-1] / points[:, -1:]
+
+
+def _separation(points: Complexes, point: Complexes) -> Floats:
+    return (np.abs(points - point) / np.maximum(np.abs(point), 1.0)).max(axis=1)
+
+
+def _distinct(points: Complexes, tolerance: float) -> Complexes:
+    """One of each group of nearly equal points, which lie close together in the order of any continuous key."""
+    sizes = np.maximum(np.abs(points), 1.0)
+    keys = ((points / sizes).real + 0.7 * (points / sizes).imag + np.log(sizes)) @ np.sin(
+        1.0 + np.arange(points.shape[1])
+    )
+    order = np.argsort(keys)
+    points, keys, keep = points[order], keys[order], np.ones(len(points), dtype=bool)
+    firsts = np.searchsorted(keys, keys - 5 * points.shape[1] * tolerance)
+    for k in np.flatnonzero(firsts < np.arange(len(keys))):
+        keep[k] = (_separation(points[firsts[k] : k], points[k]) > tolerance).all()
+    return points[keep]
+
+
+def _nearly_real(points: Complexes, tolerance: float) -> Floats:
+    return points[(np.abs(points.imag) <= tolerance * np.maximum(1.0, np.abs(points))).all(axis=1)].real

@@ -1,0 +1,1 @@
+"""Smaller boxes that lose no feasible point: intervals and linear programmes."""
