@@ -15,10 +15,13 @@ import numpy as np
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.relax.build import Relaxation
 from popsolve.sdp.lmi import Lmi
+from popsolve.sdp.program import Sdp
 
 UNIT = 2.0**-52  # twice the unit roundoff, which covers the second-order terms of every error bound
 _CAUTION = 4.0
 _WIDE = 30.0  # a monomial with a larger range is better absorbed into a Gram matrix than bounded on the box
+_NOISE = 1e-13  # a multiplier this far below the largest stands for 0
+_LARGEST_SYSTEM = 1e9  # operations, for the multipliers that cancel monomials outside all Gram matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +54,14 @@ def certify(
     with np.errstate(all="ignore"):
         factors = [_root(stack) for stack in duals]
         p = lmi.equalities.multipliers(check.residual(factors, None)[0]) if multipliers is None else multipliers
+        p = np.where(np.abs(p) > _NOISE * np.abs(p).max(initial=1.0 - ray), p, 0.0)
         residual, error = check.residual(factors, p)
         lows = check.lows(residual, error)
         wide = (relaxation.high > _WIDE) & (lows < 0)
         bound = _floor_sum(lows)
         if not wide.any():
             return Certificate(bound, bound, 0.0, factors, p)
-        absorbed, rebuilt = check.absorb(factors, p, residual, error)
+        absorbed, rebuilt = check.absorb(factors, p)
         doubt = (np.abs(residual) + error / 100)[wide]  # the worst case of rounding is far above the usual one
         size = np.append(1.0, relaxation.design.extents)[relaxation.assembly.monomials[wide]].prod(axis=1)
         size = size if y is None else np.fmax(np.abs(y[wide]), size)
@@ -107,7 +111,7 @@ class _Check:
         ]
         return np.nan_to_num(np.min(corners, axis=0), nan=-np.inf, neginf=-np.inf)
 
-    def absorb(self, factors: list[Floats], p: Floats, residual: Floats, error: Floats) -> tuple[float, list[Floats]]:
+    def absorb(self, factors: list[Floats], p: Floats) -> tuple[float, list[Floats]]:
         """Move the residual of wide monomials into entries that hold them alone, and see that Z stays PSD.
 
         Rounding leaves a remainder E in those entries. The diagonal D is set aside for it, and D + E is PSD
@@ -125,8 +129,12 @@ class _Check:
         roots = [np.sqrt(np.einsum("kii->ki", gram)) + 1e-150 for gram in grams]
         places = [group.entries[:, group.pattern] for group in sdp.groups]
         rooms = [s[:, :, None] * s[:, None, :] * np.sign(value[at]) for s, at in zip(roots, places, strict=True)]
-        total = np.bincount(column, value * sdp.class_sums(rooms), len(residual))
+        total = np.bincount(column, value * sdp.class_sums(rooms), len(wide))
         taken: Mask = total > 0
+        residual, error = self.residual(factors, p)
+        orphans = _Orphans(self.relaxation, self.sdp, wide & ~taken & (self.lows(residual, error) < -UNIT), p)
+        p = orphans.corrected(p, residual)
+        residual, error = orphans.cancelled(*self.residual(factors, p))
 
         def spread(amounts: Floats) -> list[Floats]:
             share = np.where(taken, amounts / total, 0.0)
@@ -140,11 +148,44 @@ class _Check:
             gram += change
             np.einsum("kii->ki", gram)[:] -= diagonal
         factors = [_cholesky(gram) for gram in grams]
-        residual, error = self.residual(factors, p, reserve)
+        residual, error = orphans.cancelled(*self.residual(factors, p, reserve))
         needed = need((np.abs(residual) + error) * (1 + 1e-6))
         if not all((d <= have).all() for d, have in zip(needed, reserve, strict=True)):
             return -math.inf, factors
         return _floor_sum(self.lows(residual, error)[~taken]), factors
+
+
+class _Orphans:
+    """Wide monomials that no Gram entry holds alone. Their residual must be exactly 0, which rounding leaves to luck.
+
+    Let B be their coefficients in the equalities, and |I - B C| <= 1/2 in the maximum norm. Then any residual r
+    on them is cancelled exactly by further multipliers C w with |w| <= 2 |r|, which the other monomials pay for.
+    """
+
+    def __init__(self, relaxation: Relaxation, sdp: Sdp, wanted: Mask, p: Floats) -> None:
+        assembly, self.rows = relaxation.assembly, np.flatnonzero(p)
+        self.columns = np.flatnonzero(wanted)
+        self.inverse: Floats | None = None
+        count = len(self.columns)
+        if not 0 < count <= len(self.rows) or count**2 * len(self.rows) > _LARGEST_SYSTEM:
+            return
+        sizes, slacks = assembly.equality_sizes[self.rows], assembly.slacks[self.rows]
+        matrix = sdp.equalities[self.rows][:, self.columns].toarray().T
+        inverse = np.linalg.pinv(matrix)
+        doubt = ((len(self.rows) + assembly.repeats + 8) * UNIT * sizes + slacks)[:, self.columns].T @ np.abs(inverse)
+        if (np.abs(np.eye(count) - matrix @ inverse) + doubt).sum(axis=1).max() < 0.4:
+            self.inverse, self.price = inverse, 2 * (sizes + slacks).T @ np.abs(inverse).sum(axis=1)
+
+    def corrected(self, p: Floats, residual: Floats) -> Floats:
+        if self.inverse is None:
+            return p
+        return p + np.bincount(self.rows, self.inverse @ residual[self.columns], len(p))
+
+    def cancelled(self, residual: Floats, error: Floats) -> tuple[Floats, Floats]:
+        if self.inverse is not None:
+            error = error + self.price * (np.abs(residual) + error)[self.columns].max()
+            residual[self.columns] = error[self.columns] = 0.0
+        return residual, error
 
 
 def _root(stack: Floats) -> Floats:

@@ -59,3 +59,16 @@ def test_the_word_of_an_engine_proves_nothing(case, status, monkeypatch):
     corrupt(monkeypatch, lambda solution: replace(solution, status=status, w=None, value=None))
     result = solve(source, optimum, order=order, refine="none", plain=True)
     assert result.status in {"feasible", "unknown"} and result.bound is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_noise_in_the_dual_leaves_a_bound_on_free_variables_verified(seed, monkeypatch):
+    """Equalities take lines out of the moment matrix, so some monomials must cancel among the equalities alone."""
+    rng = np.random.default_rng(seed)
+
+    def shaken(solution):
+        return replace(solution, duals=[z * (1 + 1e-14 * rng.normal(size=len(z))) for z in solution.duals])
+
+    corrupt(monkeypatch, shaken)
+    for text, optimum in (("max x*y; x^2 + y^2 == 2", 1), ("min x + y + z; x^2 + 2y^2 + 3z^2 == 66", -11)):
+        assert solve(text, optimum, order=2, refine="none", plain=True).verified
