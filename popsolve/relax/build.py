@@ -39,6 +39,9 @@ class Hierarchy:
     kind: str
     order: int
 
+    def __str__(self) -> str:
+        return f"{self.kind} relaxation of order {self.order}"
+
 
 @dataclass(frozen=True, eq=False)
 class Design:

@@ -1,1 +1,1 @@
-"""Strategies: one order, rising orders, branch and bound."""
+"""Strategy alone: what to try next. It holds no numerics, and claims only what the evidence shows."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Terms
 from popsolve.prove.certificate import Certificate, certify
+from popsolve.prove.evidence import Bound
 from popsolve.relax import cost
 from popsolve.relax.build import Design, Relaxation, build
 from popsolve.relax.moments import Moments
@@ -20,23 +20,6 @@ from popsolve.sdp.solution import Request, SdpSolution
 from popsolve.search.context import Context
 
 _LEAK = 1e-7  # the largest residual on an unbounded variable that a numerical bound tolerates
-
-
-class Bound(NamedTuple):
-    """`safe` is verified; `best` is no lower, but may be only numerical. Infinity means an empty set."""
-
-    safe: float = -math.inf
-    best: float = -math.inf
-
-    @classmethod
-    def proved(cls, value: float) -> Bound:
-        return cls(value, value)
-
-    def max(self, other: Bound) -> Bound:
-        return Bound(max(self.safe, other.safe), max(self.best, other.best))
-
-    def min(self, other: Bound) -> Bound:
-        return Bound(min(self.safe, other.safe), min(self.best, other.best))
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,16 @@ class Context:
         finally:
             self.seconds[stage] += time.monotonic() - start  # type: ignore[assignment]
 
+    @contextlib.contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Lends only so much of the time that is left."""
+        deadline = self.deadline
+        self.deadline = min(deadline, time.monotonic() + fraction * self.remaining)
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
     def write_log(self, line: str) -> None:
         if self.options.solver_log == "-":
             print(line, file=sys.__stderr__, flush=True)

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.collector import paused
 from popsolve.errors import UsageError
@@ -17,39 +16,41 @@ from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.reduce import Presolved, presolve
 from popsolve.presolve.substitute import is_empty
+from popsolve.prove.evidence import Bound
 from popsolve.prove.feasibility import as_solution
-from popsolve.relax.build import Hierarchy
-from popsolve.result import Progress, Result, Solution
+from popsolve.result import Progress, Result, Solution, StopReason
 from popsolve.sdp import engines, threads
-from popsolve.search.attempt import Attempt, Bound
-from popsolve.search.automatic import solve_automatically
+from popsolve.search.attempt import Attempt
 from popsolve.search.context import Context
 from popsolve.search.duality import Duality
 from popsolve.search.outputs import write_outputs
 from popsolve.search.radius import confine
-from popsolve.search.single import solve_order
-from popsolve.search.state import LARGE, Search
+from popsolve.search.scheduler import Scheduler
+from popsolve.search.sizes import LARGE
+from popsolve.search.state import Search
+from popsolve.search.strategies import AUTOMATIC, ONE_ORDER
 from popsolve.search.summary import Summary
 
 
 def run(problem: Problem, options: Options, progress: Progress | None = None) -> Result:
+    """Presolve, let the scheduler run the moves of the chosen mode, and state what is then known."""
     started = time.monotonic()
     engines.require(options.solver)
     with threads.managed(), np.errstate(all="ignore"), paused(len(problem.variables) > LARGE):
         context = Context(options, started)
         with context.timing("build"):
             summary = _begin(problem, context)
-        search = summary.search
-        search.on_step = summary.record
+        journal = summary.search.journal
+        journal.on_step = summary.record
         if progress is not None:
-            search.on_start = lambda activity: progress(activity, summary.result("interrupted"))
+            journal.on_start = lambda activity: progress(activity, summary.result("interrupted"))
         try:
             _solve(summary)
         finally:
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
-        _finish(summary)
-        result, shown = summary.result("time_limit" if context.remaining <= 0 else search.stop), search.shown
+        _add_notes(summary)
+        result, shown = summary.result(_stop_reason(summary.search)), journal.shown
     return replace(result, _duality=Duality(summary.presolved, shown)) if shown and shown.moments else result
 
 
@@ -95,7 +96,7 @@ def _sizes(summary: Summary, scale: float | dict[str, float] | None) -> dict[int
 
 
 def _solve(summary: Summary) -> None:
-    search, options = summary.search, summary.search.options
+    search, options, journal = summary.search, summary.search.options, summary.search.journal
     written: list[Attempt] = []
 
     def write(attempt: Attempt) -> None:
@@ -103,45 +104,42 @@ def _solve(summary: Summary) -> None:
             write_outputs(summary, attempt)
             written.append(attempt)
 
+    journal.on_built = write
     if is_empty(search.model):
-        search.raise_bound(Bound.proved(math.inf))
-        search.on_step("a bound or a constant constraint cannot hold", None)
-    elif options.order or options.no_solve:
-        solve_order(
-            search, Hierarchy(options.relaxation or "sparse", options.order or search.model.lowest_order), write
-        )
+        search.known.accept_bound(Bound.proved(math.inf))
+        journal.on_step("a bound or a constant constraint cannot hold", None)
     else:
-        solve_automatically(search)
-    if search.shown is not None:
-        write(search.shown)
+        Scheduler(search, ONE_ORDER if options.order or options.no_solve else AUTOMATIC).run()
+    if journal.shown is not None:
+        write(journal.shown)
     if options.export and not any(attempt.lmi for attempt in written):
-        search.notes.append("No relaxation was built, so none was exported.")
+        journal.notes.append("No relaxation was built, so none was exported.")
 
 
-def _finish(summary: Summary) -> None:
-    search, options = summary.search, summary.search.options
-    incumbent = search.incumbent
-    if search.curve is not None:
-        start = np.array([exact.to_float(x[0]) if x else 0.0 for x in search.curve])
-        incumbent.points = []
-        incumbent.offer(start)
-    elif search.closed and not search.complete and search.model.n <= LARGE:
-        suspicious = len(incumbent.points) > 1 or options.all_solutions
-        search.continuum = search.continuum or (suspicious and incumbent.on_a_continuum())
-    search.complete |= search.model.n == 0
-    if search.continuum:
-        search.notes.append("There appear to be infinitely many optimal points; one of them is given.")
-    elif options.all_solutions and incumbent.points and not search.complete:
-        search.notes.append("The list of solutions may be incomplete: no rank test or exhaustive search confirmed it.")
-    if search.shown is not None and search.shown.substitute:
-        search.notes.append("The objective is constant, so the SDP value is the least trace of the moment matrix.")
+def _stop_reason(search: Search) -> StopReason:
+    """Why the work ended, if the answer is not complete."""
+    shown = search.journal.shown
+    status = shown.solution.status if search.options.order and shown and shown.solution else None
+    if search.context.remaining <= 0 or status == "time_limit":
+        return "time_limit"
+    return "numerical" if status == "stalled" else search.journal.stop or "order_reached"
+
+
+def _add_notes(summary: Summary) -> None:
+    known, options, journal = summary.search.known, summary.search.options, summary.search.journal
+    if journal.continuum:
+        journal.notes.append("There appear to be infinitely many optimal points; one of them is given.")
+    elif options.all_solutions and known.points and not known.complete:
+        journal.notes.append("The list of solutions may be incomplete: no rank test or exhaustive search confirmed it.")
+    if journal.shown is not None and journal.shown.substitute:
+        journal.notes.append("The objective is constant, so the SDP value is the least trace of the moment matrix.")
     if summary.confined:
         inside = summary.result().bound_within_radius
         found = (
             "No point is feasible"
-            if search.empty
+            if known.empty
             else "No bound was found"
             if inside is None
             else f"The bound {inside:.10g} holds"
         )
-        search.notes.append(f"{found} within the radius {options.radius:g}; that says nothing of points outside it.")
+        journal.notes.append(f"{found} within the radius {options.radius:g}; that says nothing of points outside it.")

@@ -16,6 +16,8 @@ from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
 from popsolve.search.tree import BRANCHING
 
+_AS_GOOD = 1e-5  # relative: a verified bound this close to a numerical one is reported in its place
+
 
 class Summary:
     def __init__(self, presolved: Presolved, search: Search) -> None:
@@ -36,7 +38,7 @@ class Summary:
         """`stop` is why the work would end here, unless the answer is already complete."""
         search, problem, sign = self.search, self.presolved.problem, self.presolved.sign
         options, seconds = search.options, search.context.seconds
-        points = [] if options.no_solve else search.incumbent.points[: 1 if search.continuum else None]
+        points = [] if options.no_solve else search.known.points[: 1 if search.journal.continuum else None]
         solutions = [point.solution for point in points if point.solution is not None]
         low, verified = self._bound()
         trivial = options.no_solve or (search.constant and not solutions)
@@ -47,16 +49,18 @@ class Summary:
         status: Status = "unknown" if bound is None else "bound_only"
         if solutions:
             status = "optimal" if gap is not None and gap <= options.gap else "feasible"
-        elif search.empty and not self.confined:
+        elif search.known.empty and not self.confined:
             status = "infeasible"
         curve = None
-        if search.curve is not None and solutions and not self.confined:
-            status, bound, gap, curve = "unbounded", None, None, self._curve(search.curve)
+        if search.known.curve is not None and solutions and not self.confined:
+            status, bound, gap, curve = "unbounded", None, None, self._curve(search.known.curve.coefficients)
         if status in ("infeasible", "unbounded"):
             stop = "proved"
         elif status == "optimal" and stop != "interrupted":
             stop = "gap_closed"
-        relaxation, structure = (None, None) if brief or search.shown is None else self._describe(search.shown)
+        relaxation, structure = (
+            (None, None) if brief or search.journal.shown is None else self._describe(search.journal.shown)
+        )
         return Result(
             problem.name,
             problem.file,
@@ -68,13 +72,13 @@ class Summary:
             gap,
             verified and (bound is not None or status == "infeasible"),
             solutions,
-            search.complete and status == "optimal" and not search.continuum,
+            search.known.complete and status == "optimal" and not search.journal.continuum,
             problem.size,
             relaxation,
             self._solver(),
             Seconds(0.0, seconds["build"], seconds["solve"], seconds["refine"], search.context.elapsed),
             steps=list(self.steps),
-            notes=list(search.notes),
+            notes=list(search.journal.notes),
             curve=curve,
             options=options.changed(),
             bound_within_radius=inside,
@@ -85,14 +89,14 @@ class Summary:
     def _bound(self) -> tuple[float, bool]:
         """The verified bound, unless only the numerical one closes the gap or it is much the better."""
         search = self.search
-        safe, best = (min(b, search.incumbent.value) for b in search.bound)
-        if safe == best or search.incumbent.value - safe <= search.tolerance:
+        safe, best = (min(b, search.known.value) for b in search.known.bound)
+        if safe == best or search.known.value - safe <= search.tolerance:
             return safe, True
-        near = math.isfinite(best) and best - safe <= 1e-5 * max(1.0, abs(best))
+        near = math.isfinite(best) and best - safe <= _AS_GOOD * max(1.0, abs(best))
         return (safe, True) if near and not search.closed else (best, False)
 
     def _solver(self) -> SolverInfo | None:
-        solution = self.search.shown.solution if self.search.shown else None
+        solution = self.search.journal.shown.solution if self.search.journal.shown else None
         if solution is None:
             return None
         residuals = (solution.primal_residual, solution.dual_residual)

@@ -9,16 +9,30 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Floats
+from popsolve.algebra.arrays import Box, Floats
+from popsolve.prove.evidence import TIE, Bound
 from popsolve.prove.shrink import shrink
-from popsolve.relax.build import Hierarchy
 from popsolve.search import attempt as attempts
-from popsolve.search.attempt import Attempt, Bound
-from popsolve.search.branching import Brancher, Split
-from popsolve.search.incumbent import TIE, distance
-from popsolve.search.state import Box, Search
+from popsolve.search import relaxations
+from popsolve.search.attempt import Attempt
+from popsolve.search.points import distance
+from popsolve.search.splits import Brancher, Split
+from popsolve.search.state import Search
 
 BRANCHING = "branch and bound"
+
+_SHARE_OF_GAP = 0.9  # a node this close to the best value is closed
+_NODE_SECONDS, _DESCENT_SECONDS = 2e-3, 5e-3
+_SHRUNK, _SHRUNK_SIDES = (
+    0.4,
+    0.2,
+)  # if this share of the sides shrank so far, a new relaxation is worth more than a split
+_WHOLE = 1e-2  # a mean this close to whole numbers rounds well
+_SHARP = 1e-3  # a scaled variance below this marks a point rather than a cloud
+_NEARLY_FEASIBLE = 1e-4
+_ONE_POINT = 1e-4  # relative size of a box that cannot be split, if it is to count as one minimiser
+_FIRST_DESCENTS = 5
+_NODES_A_DESCENT, _NODES_A_DESCENT_WITHOUT_POINT = 10, 3
 
 
 @dataclass(order=True)
@@ -36,13 +50,16 @@ class Tree:
     def __init__(self, search: Search, root: Attempt) -> None:
         self.search, self.hierarchy = search, root.design.hierarchy
         self.nodes, self.work = 1, 0.0
-        self._brancher = Brancher(search.model, search.box)
+        self._brancher = Brancher(search.model, search.known.box)
         self._lattice = search.model.step(search.model.objective)
         self._open: list[_Node] = []
         self._closed = Bound.proved(math.inf)
         self.exhaustive = True
         self._count = self._searches = 0
-        self._expand(_Node((0.0, 0), search.box, root.bound, search.point, None), root)
+        self._expand(_Node((0.0, 0), search.known.box, root.bound, search.point, None), root)
+
+    def __str__(self) -> str:
+        return f"{BRANCHING} on {self.hierarchy.kind} order {self.hierarchy.order}, {self.nodes} nodes"
 
     @property
     def finished(self) -> bool:
@@ -57,18 +74,18 @@ class Tree:
     @property
     def cutoff(self) -> float:
         """Points above this are of no interest."""
-        search, value = self.search, self.search.incumbent.value
+        search, value = self.search, self.search.known.value
         if search.constant:
             return math.inf
         if search.options.all_solutions:
-            return value + TIE * search.incumbent.size
-        return value - max(0.9 * search.tolerance, 0.99 * float(self._lattice))
+            return value + TIE * search.known.size
+        return value - max(_SHARE_OF_GAP * search.tolerance, 0.99 * float(self._lattice))
 
     def grow(self, work: float) -> None:
         stop = self.work + work
         while self._open and self.work < stop and not self.search.done:
             self._visit(heapq.heappop(self._open))
-        self.search.raise_bound(self.bound)
+        self.search.known.accept_bound(self.bound)
 
     def _close(self, bound: Bound) -> None:
         self._closed = self._closed.min(self._lifted(bound))
@@ -96,7 +113,7 @@ class Tree:
         if node.bound.best >= cutoff:
             return self._close(node.bound)
         self.nodes += 1
-        self.work += 2e-3
+        self.work += _NODE_SECONDS
         with search.context.timing("build"):
             box = search.propagator.tighten(*node.box, cutoff)
         self._close(Bound.proved(cutoff))  # for what the tightening removed
@@ -130,12 +147,12 @@ class Tree:
             return None
         with np.errstate(invalid="ignore"):
             ratios = np.nan_to_num((smaller[1] - smaller[0]) / (box[1] - box[0]), nan=1.0)
-        if np.sum(ratios < 0.4) > max(1, len(ratios) / 5):  # a new relaxation is worth more than a split
+        if np.sum(ratios < _SHRUNK) > max(1, _SHRUNK_SIDES * len(ratios)):
             return self._push(smaller, bound, x, None)
         split = self._brancher.split(smaller, x, moments)
         if split is None:
-            found = search.incumbent.refine(x, *smaller)
-            self.exhaustive &= found is not None and max(distance(found, side) for side in smaller) < 1e-4
+            found = search.points.refine(x, *smaller)
+            self.exhaustive &= found is not None and max(distance(found, side) for side in smaller) < _ONE_POINT
             if (ratios < 1).any():
                 return self._push(smaller, bound, x, None)
             return self._close(bound)
@@ -145,26 +162,30 @@ class Tree:
 
     def _try_points(self, attempt: Attempt, box: Box, x: Floats) -> bool:
         """Gives whether the box is now known to hold no further minimiser."""
-        search, incumbent = self.search, self.search.incumbent
-        tight = attempt.bound.best >= incumbent.value - TIE * incumbent.size
-        if search.options.all_solutions and tight:
-            return search.harvest(attempt, box, draws=0)
-        assert attempt.moments is not None
-        integer = search.model.integer
-        whole = np.abs(x - np.round(x))[integer].max(initial=0) < 1e-2
-        promising = whole and (attempt.moments.variance.max(initial=0) < 1e-3 or integer.any())
-        if whole and not promising:
-            objective, violation = incumbent.local.assess(x)
-            promising = violation < 1e-4 and objective < incumbent.value
-        if promising or self._searches < 5 + self.nodes / (10 if incumbent.points else 3):
+        search, known = self.search, self.search.known
+        if search.options.all_solutions and attempt.bound.best >= known.value - TIE * known.size:
+            return relaxations.harvest(search, attempt, box, draws=0) is not None
+        interval = _NODES_A_DESCENT if known.points else _NODES_A_DESCENT_WITHOUT_POINT
+        if self._promising(attempt, x) or self._searches < _FIRST_DESCENTS + self.nodes / interval:
             self._searches += 1
-            self.work += 0.005
-            before = incumbent.value
-            found = incumbent.refine(x, *box)
-            if found is not None and incumbent.value < before - search.tolerance:
-                incumbent.refine(found)
-                incumbent.offer(incumbent.local.improve(search.point, search.context.rng, search.context.deadline))
+            self.work += _DESCENT_SECONDS
+            before = known.value
+            found = search.points.refine(x, *box)
+            if found is not None and known.value < before - search.tolerance:
+                search.points.refine(found)
+                search.points.improve(search.context.deadline)
         return False
+
+    def _promising(self, attempt: Attempt, x: Floats) -> bool:
+        """Whether the relaxation's mean is nearly a feasible point."""
+        assert attempt.moments is not None
+        integer = self.search.model.integer
+        if integer.any():
+            return bool(np.abs(x - np.round(x))[integer].max() < _WHOLE)
+        if attempt.moments.variance.max(initial=0) < _SHARP:
+            return True
+        objective, violation = self.search.points.local.assess(x)
+        return violation < _NEARLY_FEASIBLE and objective < self.search.known.value
 
     def _shrunk(self, attempt: Attempt | None, box: Box) -> Box | None:
         cutoff = self.cutoff
@@ -178,7 +199,3 @@ class Tree:
         integer = self.search.model.integer
         lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
         return (lower, upper) if (lower <= upper).all() else None
-
-
-def describe(hierarchy: Hierarchy, nodes: int) -> str:
-    return f"{BRANCHING} on {hierarchy.kind} order {hierarchy.order}, {nodes} nodes"

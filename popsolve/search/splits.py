@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Floats, ragged
+from popsolve.algebra.arrays import Box, Floats, ragged
 from popsolve.presolve.model import Model
 from popsolve.relax.constraints import complementary_pair
 from popsolve.relax.moments import Moments
 from popsolve.relax.monomials import as_rows
-from popsolve.search.state import Box
 
 _FRACTION = 1e-3
 _FAR = 1e15  # beyond this, floats no longer tell neighbouring integers apart
 _POINT = 1e-8  # a side this short, relative to its place, is not split
+_WIDE = 1e3  # a side so many times the point's size has its far part cut off first
+_PULL, _EDGE = 0.7, 0.2  # a cut moves this share of the way from the middle to the point, but keeps off the edges
+_EXACT = 1e-9  # scaled errors of the moments below this are rounding
 
 
 class Split(NamedTuple):
@@ -85,7 +87,7 @@ class Brancher:
                 i, j = self._pairs[int(np.argmax(both))]
                 return Split(int(i), [_fixed(box, i), _fixed(box, j)], [0.0, 0.0], False)
         scores = errors * np.sqrt(self._costs(2))
-        if not errors.max() > 1e-9:  # the relaxation looks exact, so only a smaller box can sharpen its bound
+        if not errors.max() > _EXACT:  # the relaxation looks exact, so only a smaller box can sharpen its bound
             scores = share + 1e-300 * open_
         i = int(np.argmax(scores))
         return self._at(i, box, x, float(errors[i]) * exact.to_float(moments.relaxation.design.scaled.scale))
@@ -93,11 +95,11 @@ class Brancher:
     def _at(self, i: int, box: Box, x: Floats, error: float) -> Split:
         low, high, near = box[0][i], box[1][i], x[i]
         size = max(1.0, abs(near))
-        if high - low > 1e3 * size:  # cut off the far part first, a few times further out than the point
+        if high - low > _WIDE * size:
             side = 1.0 if high - near >= near - low else -1.0
             where = near + side * 2 * size
         else:
-            where = low + (high - low) * min(max(0.3 * 0.5 + 0.7 * (near - low) / (high - low), 0.2), 0.8)
+            where = low + (high - low) * min(max(0.5 + _PULL * ((near - low) / (high - low) - 0.5), _EDGE), 1 - _EDGE)
         if self._model.integer[i]:
             where = min(max(np.floor(where), low), high - 1)
         return Split(i, _cut(box, i, where, where + float(self._model.integer[i])), [error, error], False)

@@ -1,0 +1,89 @@
+"""Local searches from many starts: before the relaxations, between them, and after them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from popsolve.algebra.arrays import Floats
+from popsolve.local.multistart import multistart
+from popsolve.presolve.extent import extents
+from popsolve.prove.evidence import TIE
+from popsolve.search.scheduler import Move
+from popsolve.search.sizes import LARGE, MEDIUM, NEAR, SMALL
+from popsolve.search.state import Search
+
+_SHARE = 0.3  # of the time left, for one round of starts
+_FARTHEST = 1e15
+_RESTART_GROWTH = 3  # the other moves' work must grow by this factor, and by a second, between two rounds
+_STARTS_A_SECOND, _MOST_STARTS = 3, 30
+
+
+class FirstDescent(Move):
+    def cost(self) -> float | None:
+        """A long chain is cheaper to relax than to descend."""
+        return None if self.runs or (self.search.model.n > LARGE and not self.search.tightens) else 0.0
+
+    def run(self) -> None:
+        n = self.search.model.n
+        if self.options.order or self.options.no_solve:
+            descend(self.search, 4 if n <= MEDIUM else 1)
+        else:
+            descend(self.search, 8 if n <= MEDIUM else 3 if n <= LARGE else 1)
+
+
+class Restarts(Move):
+    """More starts, the longer the gap stays open."""
+
+    _work = 0.0  # of the whole search, at the last round
+
+    def cost(self) -> float | None:
+        return 0.0 if self.journal.work > 1 + _RESTART_GROWTH * self._work else None
+
+    def run(self) -> None:
+        self._work = self.journal.work
+        small = self.search.model.n <= MEDIUM
+        descend(self.search, min(_MOST_STARTS, int(_STARTS_A_SECOND * self._work)) if small else 2)
+
+
+class LastDescent(Move):
+    """When the relaxations have left no point, or one order has left a small problem open."""
+
+    def cost(self) -> float | None:
+        open_ = self.options.order and self.search.model.n <= SMALL and not self.search.closed
+        return None if self.runs or self.options.no_solve or (self.known.points and not open_) else 0.0
+
+    def budget(self, others: float) -> float:
+        return math.inf if self.options.order else -math.inf
+
+    def run(self) -> None:
+        few, many = (1, 8) if self.options.order else (2, 50)
+        descend(self.search, few if self.search.model.n > LARGE else many)
+
+
+def descend(search: Search, count: int) -> None:
+    points, known, context, before = search.points, search.known, search.context, search.known.value
+    search.journal.on_start("local search")
+    with context.timing("refine"):
+        hints = [] if points.strays else [search.start, *_far_starts(search)]
+        deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
+        for x in multistart(points.local, *known.box, hints, count, context.rng, deadline):
+            if points.offer(x) and search.done:
+                break
+        if known.value < before and search.model.integer.any():
+            points.improve(deadline)
+    if known.value < before - TIE * known.size or not known.points:
+        search.journal.on_step(f"local search from {count} start{'s' * (count > 1)}", None)
+
+
+def _far_starts(search: Search) -> list[Floats]:
+    """Where the coefficients allow minima that starts of ordinary size would miss."""
+    model, (lower, upper) = search.model, search.known.box
+    if model.n > MEDIUM:
+        return []
+    sizes = extents(replace(model, lower=lower, upper=upper))
+    sizes = np.minimum(np.where(np.isfinite(upper - lower), 1.0, sizes), _FARTHEST)
+    signs = [1.0, -1.0, *search.context.rng.choice([-1.0, 1.0], (2, model.n))]
+    return [np.clip(sign * sizes, lower, upper) for sign in signs] if sizes.max(initial=1) > NEAR else []

@@ -1,0 +1,42 @@
+"""The one relaxation that the user asked for."""
+
+from __future__ import annotations
+
+from popsolve.relax.build import Design, Hierarchy
+from popsolve.search import relaxations
+from popsolve.search.scheduler import Move
+
+_SLOW = 4.0  # estimated seconds
+_SAVING = 3  # how many times cheaper the lean relaxation must be to stand in
+
+
+class OneOrder(Move):
+    insists = True
+
+    def cost(self) -> float | None:
+        return None if self.runs or self.known.empty else 0.0
+
+    def run(self) -> None:
+        journal = self.journal
+        journal.shown = attempt = relaxations.prepare(self.search, self._design())
+        if attempt.refused:
+            journal.stop = "memory_limit"
+            size = attempt.refused.memory / 2**30
+            journal.notes.append(f"The relaxation was not built: it would need about {size:.3g} GB.")
+            return
+        journal.on_built(attempt)
+        if self.options.no_solve:
+            journal.stop = "not_solved"
+        else:
+            journal.roots.append(relaxations.solve(self.search, attempt))
+
+    def _design(self) -> Design:
+        search, options = self.search, self.options
+        hierarchy = Hierarchy(options.relaxation or "sparse", options.order or search.model.lowest_order)
+        design = search.design(hierarchy)
+        assert design is not None  # the order was checked
+        if hierarchy != Hierarchy("sparse", 1) or options.plain or design.cost.seconds <= _SLOW:
+            return design
+        # At order 1 a long constraint need not tie its variables into one clique: only its products are lost.
+        lean = search.design(Hierarchy("lean", 1))
+        return lean if lean is not None and _SAVING * lean.cost.seconds < design.cost.seconds else design

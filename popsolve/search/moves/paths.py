@@ -1,0 +1,43 @@
+"""Path tracking, which lists the roots of a system. That it finds none confirms a numerical proof of infeasibility."""
+
+from __future__ import annotations
+
+import math
+
+from popsolve.prove.evidence import Bound, Census
+from popsolve.search.scheduler import Move
+
+
+class PathTracking(Move):
+    _exhaustive = False  # every complex root was accounted for
+
+    def cost(self) -> float | None:
+        search, roots = self.search, self.journal.roots
+        if self.runs:
+            return 0.0 if self._confirms_emptiness() else None
+        square = 0 < search.model.n <= len(search.model.equalities)
+        wanted = not self.known.points or (self.options.all_solutions and search.constant)
+        ripe = bool(roots) or self.options.all_solutions or search.constant
+        return 0.0 if square and wanted and ripe and not self.options.no_solve else None
+
+    def run(self) -> None:
+        if not self.runs:
+            self._track()
+        if self._confirms_emptiness():
+            self.known.accept_bound(Bound(best=math.inf))
+
+    def _track(self) -> None:
+        from popsolve.roots.homotopy import real_root_candidates
+
+        search, context = self.search, self.search.context
+        self.journal.on_start("tracking paths to the roots")
+        with context.timing("refine"):
+            candidates, self._exhaustive = real_root_candidates(search.model, context.rng, context.deadline)
+        for x in candidates:
+            search.points.refine(x)
+        self.journal.on_step("path tracking", None)
+        if search.constant and self.known.points and self._exhaustive and self.options.refine != "none":
+            self.known.accept_census(Census("a root count"))
+
+    def _confirms_emptiness(self) -> bool:
+        return self._exhaustive and not self.known.points and any(root.looks_empty for root in self.journal.roots)

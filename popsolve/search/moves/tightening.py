@@ -1,0 +1,54 @@
+"""Shrinking the box to where a point can be nearly as good as the best one."""
+
+from __future__ import annotations
+
+import math
+
+from popsolve.prove.evidence import Bound, Enclosure
+from popsolve.search.scheduler import Move
+from popsolve.search.sizes import LARGE
+from popsolve.search.state import Search
+from popsolve.tighten.lp_bounds import lp_tighten
+
+HEADROOM = 1e-3  # relative: above the best value, so that the best point stays well inside the box
+_LP_ROUNDS = 2
+_WORTHWHILE = 0.7  # another round follows only if some side shrank below this share
+
+
+class Propagation(Move):
+    """Intervals alone, before any point is known."""
+
+    def cost(self) -> float | None:
+        return None if self.runs else 0.0
+
+    def run(self) -> None:
+        tighten(self.search, thorough=False)
+
+
+class Tightening(Move):
+    """Intervals and linear programmes, below the first points."""
+
+    def cost(self) -> float | None:
+        return None if self.runs else 0.0
+
+    def run(self) -> None:
+        tighten(self.search)
+
+
+def tighten(search: Search, thorough: bool = True) -> None:
+    if not search.tightens:
+        return
+    known = search.known
+    ceiling = math.inf if search.constant else known.value + HEADROOM * known.size
+    with search.context.timing("build"):
+        box = search.propagator.tighten(*known.box, ceiling)
+        for _ in range(_LP_ROUNDS if thorough and search.model.n <= LARGE else 0):
+            wider, box = box, box and lp_tighten(search.model, *box, ceiling, search.context.deadline)
+            box = box and search.propagator.tighten(*box, ceiling)
+            if box is None or wider is None or (box[1] - box[0] >= _WORTHWHILE * (wider[1] - wider[0])).all():
+                break
+    if box is not None:
+        known.accept_enclosure(Enclosure(box, Bound.proved(ceiling)))
+    elif not known.points:
+        known.accept_bound(Bound.proved(math.inf))
+        search.journal.on_step("bound tightening leaves no point", None)

@@ -1,0 +1,120 @@
+"""Solving a relaxation of the whole box, and taking from it a bound, points, and perhaps the list of all minimisers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Box, Floats
+from popsolve.prove.evidence import TIE, Census
+from popsolve.relax.assemble import basis_of
+from popsolve.relax.build import Design
+from popsolve.relax.extract import extract, samples
+from popsolve.relax.plan import ONE
+from popsolve.search import attempt as attempts
+from popsolve.search.attempt import Attempt
+from popsolve.search.sizes import LARGE, NEAR
+from popsolve.search.state import Search
+
+_ATOMS, _ALL_ATOMS, _LARGE_ATOMS = 40, 2000, 4  # to extract: usually, with --all-solutions, and on large models
+_GUESSES = 6  # atoms to refine when the relaxation is not tight
+_RESOLUTION = 2e-3  # of an atom, in the relaxation's scaled variables
+_PROGRESS = 0.01 * TIE  # a smaller gain in the bound is rounding
+
+
+def prepare(search: Search, design: Design) -> Attempt:
+    """A question of feasibility minimises the trace of the moment matrices, which favours few atoms."""
+    search.journal.on_start(f"building the {design.hierarchy}")
+    small = search.context.fits(design.cost.build_memory)
+    trace = _trace(design) if search.constant and not search.options.all_solutions and small else None
+    return attempts.prepare(design, search.context, trace)
+
+
+def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
+    hierarchy, journal = prepared.design.hierarchy, search.journal
+    journal.on_start(f"solving the {hierarchy}{label}")
+    attempt = attempts.solve(prepared, search.context, search.goal(prepared.seconds))
+    journal.work += prepared.seconds
+    conclude(search, attempt)
+    journal.on_step(f"{hierarchy}{label}", hierarchy.order)
+    return attempt
+
+
+def conclude(search: Search, attempt: Attempt) -> None:
+    search.known.accept_bound(attempt.bound)
+    show(search, attempt)
+    search.journal.on_start("refining points")
+    if census := harvest(search, attempt, search.known.box):
+        search.known.accept_census(census)
+        show(search, attempt, conclusive=True)
+
+
+def show(search: Search, attempt: Attempt, conclusive: bool = False) -> None:
+    """Report this relaxation, if its bound is the best so far, or as good and it settles the list of minimisers."""
+    old, margin = search.journal.shown, _PROGRESS * search.known.size
+    if (
+        old is None
+        or (old.value is None and attempt.bound.best >= old.bound.best)
+        or attempt.bound.best > old.bound.best + (-10 * margin if conclusive else margin)
+    ):
+        search.journal.shown = attempt
+
+
+def harvest(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Census | None:
+    """Refine the relaxation's atoms, and so many draws from its moments. The census is one of the box."""
+    moments, scaled, context, known = attempt.moments, attempt.design.scaled, search.context, search.known
+    if moments is None:
+        return None
+    small = search.model.n <= LARGE
+    most = (_ALL_ATOMS if search.options.all_solutions else _ATOMS) if small else _LARGE_ATOMS
+    with context.timing("refine"):
+        atoms = extract(moments, search.options.rank_tolerance, most, context.rng)
+    tight = attempt.bound.best >= known.value - TIE * known.size
+    starts = [scaled.unscale(t) for t in atoms.points[: most if atoms.exhaustive or tight else _GUESSES]]
+    ends = [search.points.refine(x, *box) if context.remaining > 0 or x is starts[0] else None for x in starts]
+    if not search.closed and len(starts) > 1:
+        search.points.refine(scaled.unscale(moments.mean), *box)
+    drawn = samples(moments, context.rng)
+    for _ in range(draws if small else min(draws, 1)):
+        reached = (
+            not attempt.substitute and attempt.value is not None and known.value <= attempt.value + search.tolerance
+        )
+        if context.remaining > 0 and not (search.closed or reached):
+            search.points.refine(scaled.unscale(next(drawn)), *box)
+    listed = (
+        atoms.exhaustive and _sees_every_minimiser(search, attempt) and _matched(search, attempt, box, starts, ends)
+    )
+    return Census("a rank test") if listed else None
+
+
+def _sees_every_minimiser(search: Search, attempt: Attempt) -> bool:
+    """A verified, tight and converged relaxation does, unless one lies so far out that it has no weight."""
+    known, relaxation = search.known, attempt.relaxation
+    assert relaxation is not None and attempt.solution is not None
+    bound = known.bound if search.constant and not attempt.substitute else attempt.bound
+    determined = attempt.design.hierarchy.kind != "term" or relaxation.zero is not None
+    near = attempt.design.extents.max(initial=1) <= NEAR and known.outside.safe > -np.inf
+    return determined and near and attempt.solution.converged and bound.safe >= known.value - TIE * known.size
+
+
+def _matched(search: Search, attempt: Attempt, box: Box, atoms: list[Floats], ends: list[Floats | None]) -> bool:
+    """Whether each atom is a known point, and each known point of the box an atom."""
+    scaled = attempt.design.scaled
+    reach = _RESOLUTION * np.abs(scaled.unscale(np.ones(scaled.model.n)) - scaled.unscale(np.zeros(scaled.model.n)))
+    reach = np.maximum(reach, 1e-4 * np.maximum(1.0, np.abs(atoms[0])))
+    inside = [p.x for p in search.known.points if (box[0] <= p.x).all() and (p.x <= box[1]).all()]
+    return (
+        all(end is not None and (np.abs(end - x) <= reach).all() for x, end in zip(atoms, ends, strict=True))
+        and len(inside) <= len(atoms)
+        and all(any((np.abs(k - x) <= reach).all() for x in atoms) for k in inside)
+    )
+
+
+def _trace(design: Design) -> exact.Terms:
+    squares = {
+        tuple(sorted(part.variables[k] for k in 2 * m))
+        for part in design.plan.blocks
+        if part.weight is ONE
+        for m in basis_of(part, design.plan.rules)
+    }
+    return dict.fromkeys(squares, exact.ONE)

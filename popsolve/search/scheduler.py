@@ -1,0 +1,81 @@
+"""The interface of a move, and the rule that picks the next one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+from popsolve.search.attempt import Attempt
+from popsolve.search.state import Search
+
+
+class Move:
+    """One way to learn something. It offers its evidence to `search.known`, and adds its work to the journal."""
+
+    insists = False  # it runs even when the search is otherwise done
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.known, self.journal, self.options = search, search.known, search.journal, search.options
+        self.runs, self.spent = 0, 0.0
+
+    def cost(self) -> float | None:
+        """The estimated seconds of its next run; None if it has nothing to do now."""
+        raise NotImplementedError
+
+    def budget(self, others: float) -> float:
+        """The seconds that it may have in all, when the other moves have had so many."""
+        return math.inf
+
+    def run(self) -> None:
+        raise NotImplementedError
+
+
+class FollowUp(Move):
+    """A move that has one chance after each relaxation of the whole box."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._seen = 0
+
+    def cost(self) -> float | None:
+        return 0.0 if len(self.journal.roots) > self._seen else None
+
+    def run(self) -> None:
+        self._seen = len(self.journal.roots)
+        self.follow(self.journal.roots[-1])
+
+    def follow(self, attempt: Attempt) -> None:
+        raise NotImplementedError
+
+
+Strategy = Iterable[Callable[[Search], Move]]
+
+
+class Scheduler:
+    """Runs the first move of the strategy that is within its budget; failing that, the first with anything to do."""
+
+    def __init__(self, search: Search, strategy: Strategy) -> None:
+        self.search, self._moves = search, [make(search) for make in strategy]
+
+    def run(self) -> None:
+        while self.step():
+            pass
+
+    def step(self) -> bool:
+        """False when nothing is left to do."""
+        move, journal = self._choose(), self.search.journal
+        if move is None:
+            return False
+        before = journal.work
+        move.run()
+        move.runs, move.spent = move.runs + 1, move.spent + journal.work - before
+        return True
+
+    def _choose(self) -> Move | None:
+        done, waiting = self.search.done, None
+        for move in self._moves:
+            if (move.insists or not done) and (cost := move.cost()) is not None:
+                if move.spent + cost <= move.budget(self.search.journal.work - move.spent):
+                    return move
+                waiting = waiting or move
+        return waiting
