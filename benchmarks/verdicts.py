@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra.formula import Formula
 from popsolve.modelling.problem import Problem
 
 TOLERANCE = 1e-4  # of a reference value, and the gap that is asked for
@@ -95,7 +95,7 @@ def _point_faults(problem: Problem, solution: dict[str, Any]) -> Iterator[str]:
         yield "a point does not have its stated objective"
 
 
-def _evaluate(polynomial: Polynomial, point: list[Fraction]) -> tuple[Fraction, Fraction]:
+def _evaluate(polynomial: Formula, point: list[Fraction]) -> tuple[Fraction, Fraction]:
     """The value, and the largest term's magnitude if that exceeds 1."""
     terms = [math.prod((point[i] for i in monomial), start=Fraction(c)) for monomial, c in polynomial.terms.items()]
     return sum(terms, Fraction(0)), max([Fraction(1), *map(abs, terms)])

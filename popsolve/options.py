@@ -104,6 +104,10 @@ class Options:
         None, _number(int, 1), "N", "search", "highest order that the automatic mode tries", "by cost"
     )
     gap: float = _option(1e-6, _number(float, 0), "G", "search", "relative gap that counts as optimal")
+    verified: bool = _option(False, _switch, None, "search", "accept only verified bounds")
+    feasibility_tolerance: float = _option(
+        1e-6, _number(float, 0), "T", "search", "for points whose feasibility cannot be proved"
+    )
     all_solutions: bool = _option(False, _switch, None, "search", "find every global minimiser or real root")
     time_limit: float | None = _option(
         None, _positive, "SECONDS", "search", "wall-clock limit for each problem", "300; none with --order"

@@ -34,12 +34,16 @@ class Size:
 
 @dataclass(frozen=True)
 class Solution:
-    """A feasible point. `violation` is the worst scaled one; `values` has every declared variable."""
+    """A feasible point. `violation` is the worst scaled one; `values` has every declared variable.
+
+    It is `verified` if an exactly feasible point is proved to exist next to it, with all but the same objective.
+    """
 
     objective: float
     violation: float
     values: dict[str, float]
     absolute_violation: float = 0.0
+    verified: bool = False
 
 
 @dataclass(frozen=True)
@@ -175,6 +179,7 @@ class Result:
     structure: Structure | None = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
 
     _duality: Any = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
+    curve_text: dict[str, str] | None = None  # if unbounded: each variable as a formula in t, polynomial or not
 
     def moments(self) -> Named:
         """The moments that the reported relaxation determines."""

@@ -2,11 +2,13 @@
 
 import json
 import math
+import re
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gmpy2 import isqrt, mpq
 
 import popsolve
 
@@ -48,19 +50,44 @@ def assert_points(result, expected, names=None, tolerance=1e-4):
         assert any(x == pytest.approx(list(point), abs=tolerance) for x in found), (point, found)
 
 
-def terms_at(polynomial, point):
-    return [math.prod((Fraction(point[i]) for i in m), start=Fraction(c)) for m, c in polynomial.terms.items()]
+def terms_at(formula, point):
+    """The terms as they were written, each bracket with its value."""
+    values = dict(enumerate(Fraction(repr(x)) if isinstance(x, float) else Fraction(x) for x in point))
+
+    def terms(written):
+        return [
+            math.prod(map(values.get, m), start=Fraction(int(c.numerator), int(c.denominator)))
+            for m, c in written.items()
+        ]
+
+    for node in formula.graph.below([formula.written]):
+        values[node] = sum(terms(formula.graph.definitions[node]))
+    return terms(formula.written)
 
 
-def value_at(polynomial, point):
-    return sum(terms_at(polynomial, point))
+def value_at(formula, point):
+    return sum(terms_at(formula, point))
+
+
+def value_of(text, t):
+    """A formula in t: exactly, but for square roots, which have 400 digits."""
+    code = re.sub(r"[\d.]+(e[-+]?\d+)?", r"mpq('\g<0>')", text)
+    code = re.sub(r"\^mpq\('(\d+)'\)", r"**\1", code)
+    return eval(
+        code,
+        {
+            "mpq": lambda digits: mpq(Fraction(digits)),
+            "t": mpq(t),
+            "sqrt": lambda v: mpq(isqrt(int(v * 10**800)), 10**400),
+        },
+    ) + mpq(0)
 
 
 def violation(problem, point):
     """The worst one, each relative to its constraint's largest term. Infinite outside a variable's domain."""
     for variable, x in zip(problem.variables, point, strict=True):
         whole = {"real": True, "integer": x == round(x), "spin": abs(x) == 1}[variable.domain]
-        if not (whole and variable.lower <= x <= variable.upper):
+        if not (whole and variable.lower <= float(x) <= variable.upper):
             return math.inf
     worst = [0]
     for row in problem.constraints:
@@ -82,7 +109,7 @@ def check(problem, result, optimum=None, within=1e-9):
     _check_points(problem, result, sign)
     _check_status(result, sign)
     if result.status == "unbounded":
-        _check_curve(problem, result.curve, sign)
+        _check_curve(problem, result, sign)
     if optimum is not None:
         _check_truth(result, optimum, within, sign)
 
@@ -106,7 +133,8 @@ def _check_status(result, sign):
     elif bound is None:
         assert status in {"feasible", "unbounded"}
     else:
-        assert sign * bound <= sign * objective, "the bound is past a feasible point"
+        lean = 0 if result.solutions[0].verified else result.options.get("gap", 1e-6) * max(1, abs(objective))
+        assert sign * bound <= sign * objective + lean, "the bound is past a feasible point"
         assert result.gap == pytest.approx(abs(objective - bound) / max(1, abs(objective)))
         assert status == ("optimal" if result.gap <= result.options.get("gap", 1e-6) else "feasible")
     assert (result.gap is None) == (objective is None or bound is None)
@@ -116,10 +144,14 @@ def _check_status(result, sign):
     assert not result.all_solutions or status == "optimal"
 
 
-def _check_curve(problem, curve, sign):
+def _check_curve(problem, result, sign):
     values = []
     for t in (0, 1, 10**3, 10**20, 10**40):
-        point = [sum(Fraction(c) * t**k for k, c in enumerate(curve[v.name])) for v in problem.variables]
+        exactly = (value_of(result.curve_text[v.name], t) for v in problem.variables)
+        point = [Fraction(int(x.numerator), int(x.denominator)) for x in exactly]
+        if result.curve and t < 10**4:
+            listed = [sum(c * t**k for k, c in enumerate(result.curve[v.name])) for v in problem.variables]
+            assert listed == pytest.approx(list(map(float, point)), rel=1e-6, abs=1e-6)
         assert violation(problem, point) <= FEASIBILITY, f"the curve is infeasible at t = {t}"
         values.append(sign * value_at(problem.objective, point))
     assert values[-1] < min(values[:-1]), "the objective does not fall along the curve"

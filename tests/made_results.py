@@ -16,7 +16,7 @@ def optimal(file="disc.gms", value=-5.0, **changes):
         bound=value,
         gap=0.0,
         verified=True,
-        solutions=[Solution(value, 2e-9, {"x": -0.6, "y": -0.8}, 3e-8)],
+        solutions=[Solution(value, 2e-9, {"x": -0.6, "y": -0.8}, 3e-8, True)],
         size=Size(2, 1, 2, 0),
         relaxation=RelaxationInfo("dense", 2, value, 14, 2, 6, [1, 1], True, 4.5, 4, 3, 49, 77, 1, 2),
         solver=SolverInfo("cvxopt", "optimal", 11, 1e-9, 1e-10, 2e-10),

@@ -10,7 +10,7 @@ from typing import Any
 import pyscipopt
 
 import popsolve
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra.formula import Formula
 from popsolve.modelling.problem import Problem, Variable
 
 _GAP = 1e-6
@@ -27,7 +27,7 @@ def state(problem: Problem) -> pyscipopt.Model:
 
     x = [declare(variable) for variable in problem.variables]
 
-    def expression(polynomial: Polynomial) -> Any:
+    def expression(polynomial: Formula) -> Any:
         return pyscipopt.quicksum(math.prod((x[i] for i in m), start=c) for m, c in polynomial.terms.items())
 
     for row in problem.constraints:

@@ -1,4 +1,4 @@
-"""Chordal extension and maximal cliques."""
+"""Chordal extension, maximal cliques and connected components."""
 
 from __future__ import annotations
 
@@ -56,3 +56,20 @@ def _eliminate(neighbours: list[set[int]]) -> list[int]:
             neighbours[j] -= {i, j}
             heapq.heappush(queue, (len(neighbours[j]), -j))
     return position
+
+
+def components(n: int, groups: Iterable[Collection[int]]) -> list[int]:
+    """For each node, the least one that the groups connect it to."""
+    parents = list(range(n))
+
+    def root(i: int) -> int:
+        while parents[i] != i:
+            parents[i] = i = parents[parents[i]]
+        return i
+
+    for group in groups:
+        roots = {root(i) for i in group}
+        least = min(roots, default=0)
+        for i in roots:
+            parents[i] = least
+    return [root(i) for i in range(n)]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
+import gmpy2
 from gmpy2 import mpq
 
-from popsolve.algebra.polynomial import Monomial, Polynomial
-
+# Sorted variable indices, repeated for powers: x0^2 x3 is (0, 0, 3), and 1 is ().
+Monomial = tuple[int, ...]
 Rational = Any  # gmpy2.mpq
 # No coefficient is zero, and no function here changes its arguments.
 Terms = dict[Monomial, Rational]
@@ -23,11 +25,6 @@ def rational(number: Any) -> Rational:
 
 def rationals(numbers: Iterable[float]) -> list[Rational]:
     return list(map(mpq, numbers))
-
-
-def from_polynomial(polynomial: Polynomial) -> Terms:
-    values = {c: mpq(c) for c in set(polynomial.terms.values())}  # large problems repeat a few coefficients
-    return {monomial: values[c] for monomial, c in polynomial.terms.items()}
 
 
 def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
@@ -76,6 +73,57 @@ def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
     return total
 
 
+def derivative(terms: Terms, i: int) -> Terms:
+    return {m[: m.index(i)] + m[m.index(i) + 1 :]: c * m.count(i) for m, c in terms.items() if i in m}
+
+
+def gradient(terms: Terms, point: Sequence[Rational]) -> dict[int, Rational]:
+    """By variable."""
+    slopes: dict[int, Rational] = {}
+    for monomial, c in terms.items():
+        for k, i in enumerate(monomial):
+            if not k or monomial[k - 1] != i:
+                slope = c * monomial.count(i)
+                for j in monomial[:k] + monomial[k + 1 :]:
+                    slope *= point[j]
+                slopes[i] = slopes[i] + slope if i in slopes else slope
+    return slopes
+
+
+def restricted(terms: Terms, values: Mapping[int, Rational]) -> Terms:
+    """With these variables fixed."""
+
+    def fixed(monomial: Monomial, c: Rational) -> tuple[Monomial, Rational]:
+        for i in monomial:
+            if i in values:
+                c *= values[i]
+        return tuple([i for i in monomial if i not in values]), c
+
+    return _collect(fixed(*term) for term in terms.items()) if values else terms
+
+
+def simple(value: Any, denominator: int) -> Rational:
+    """The nearest fraction with at most this denominator."""
+    value = rational(value)
+    if value.denominator <= denominator:
+        return value
+    return mpq(Fraction(int(value.numerator), int(value.denominator)).limit_denominator(denominator))
+
+
+def is_square(value: Rational) -> bool:
+    return bool(value >= 0 and gmpy2.is_square(value.numerator * value.denominator))
+
+
+def square_root(value: Rational) -> Rational:
+    """Exact for a square, and else rounded down in the 60th digit."""
+    return mpq(gmpy2.isqrt(value.numerator * value.denominator << 400), value.denominator << 200)
+
+
+def shortened(value: Rational) -> Rational:
+    """To 50 digits, if it is longer."""
+    return value if value.denominator.bit_length() <= 170 else mpq(gmpy2.mpfr(value, 170))
+
+
 def renumbered(terms: Terms, numbers: Sequence[int] | Mapping[int, int]) -> Terms:
     """The numbers must keep the order of the variables."""
     return {tuple([numbers[i] for i in monomial]): c for monomial, c in terms.items()}
@@ -89,6 +137,12 @@ def to_float(value: Rational) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def to_floats(values: Iterable[Rational]) -> Any:
+    import numpy as np
+
+    return np.array(list(map(to_float, values)), dtype=float)
+
+
 def round_down(value: Rational) -> float:
     near = to_float(value)
     return math.nextafter(near, -math.inf) if near > value else near
@@ -96,6 +150,15 @@ def round_down(value: Rational) -> float:
 
 def round_up(value: Rational) -> float:
     return -round_down(-value)
+
+
+def substitution_size(polynomials: Iterable[Terms], images: Mapping[int, Terms]) -> int:
+    """At most how many terms the substitution forms."""
+    moved = (m for terms in polynomials for m in terms if not images.keys().isdisjoint(m))
+    return sum(
+        math.prod(math.comb(len(images[i]) + m.count(i) - 1, m.count(i)) for i in set(m) if images.get(i))
+        for m in moved
+    )
 
 
 class Substitution:

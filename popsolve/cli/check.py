@@ -10,9 +10,9 @@ from typing import Any
 from popsolve.batch.inputs import find_jobs, is_batch
 from popsolve.batch.job import Job, internal
 from popsolve.cli import streams
-from popsolve.cli.flags import FORMAT, file_name
+from popsolve.cli.flags import FORMAT, at_least, file_name
 from popsolve.cli.parser import Flag, Parser
-from popsolve.cli.point import PointTest, evaluate, read_point
+from popsolve.cli.point import in_order, read_point
 from popsolve.cli.status import exit_status
 from popsolve.errors import Error, UsageError
 from popsolve.formats import format_of
@@ -20,15 +20,17 @@ from popsolve.options import Options
 from popsolve.report.diagnostic import diagnostic
 from popsolve.result import ErrorInfo
 from popsolve.search.describe import describe
+from popsolve.search.trial import Trial, try_point
 from popsolve.version import SCHEMA, VERSION
 
 _FLAGS = [
     Flag("--point", "POINT.json", 'give the objective and the violations at {"x1": 0.5, ...}', "", file_name),
+    Flag("--feasibility-tolerance", "T", "for each row, relative to its own size", "1e-06", at_least(float, 0)),
     FORMAT,
     Flag("--json", None, "print only JSON, one line for each problem"),
 ]
 _ABOUT_PROBLEM = ("sense", "size", "lowest_order", "cliques", "unbounded")
-_ABOUT_POINT = ("objective", "violation", "absolute_violation", "feasible", "violations")
+_ABOUT_POINT = ("objective", "violation", "absolute_violation", "feasible", "verified", "violations")
 
 
 def run(argv: list[str]) -> int:
@@ -43,7 +45,9 @@ def run(argv: list[str]) -> int:
         raise UsageError("--point goes with one problem file")
     point = read_point(arguments.point) if arguments.point else None
     records = []
-    for job in find_jobs(arguments.words, Options(), arguments.format):
+    for job in find_jobs(
+        arguments.words, Options(feasibility_tolerance=arguments.feasibility_tolerance), arguments.format
+    ):
         records.append(record := _examine(job, point))
         if record["error"] and not batch:
             streams.err(diagnostic(ErrorInfo(**record["error"]), job.file))
@@ -72,13 +76,14 @@ def _examine(job: Job, point: dict[str, float] | None) -> dict[str, Any]:
         record |= {"sense": problem.sense, "size": asdict(problem.size), "lowest_order": about.lowest_order}
         record |= {"cliques": about.cliques, "unbounded": about.unbounded}
         if point is not None:
-            record |= _at_point(evaluate(problem, point, ignore_case=(job.format or format_of(job.file)) == "gms"))
+            values = in_order(problem, point, ignore_case=(job.format or format_of(job.file)) == "gms")
+            record |= _at_point(try_point(problem, values, job.options))
     except Exception as error:
         record["error"] = asdict(ErrorInfo.of(error if isinstance(error, Error) else internal(error)))
     return record
 
 
-def _at_point(test: PointTest) -> dict[str, Any]:
+def _at_point(test: Trial) -> dict[str, Any]:
     def finite(value: float) -> float | None:
         return value + 0.0 if math.isfinite(value) else None
 
@@ -87,6 +92,7 @@ def _at_point(test: PointTest) -> dict[str, Any]:
         "violation": finite(max((v.scaled for v in test.violations), default=0.0)),
         "absolute_violation": finite(max((v.absolute for v in test.violations), default=0.0)),
         "feasible": test.feasible,
+        "verified": test.verified,
         "violations": [
             {"name": v.name, "absolute": finite(v.absolute), "scaled": finite(v.scaled)} for v in test.violations
         ],

@@ -1,27 +1,19 @@
-"""A point from a JSON file, and its test on a problem."""
+"""A point from a JSON file."""
 
 from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass
 from typing import Any
 
+from gmpy2 import mpq
+
+from popsolve.algebra.formula import Formula
 from popsolve.batch.textfile import read_text
 from popsolve.errors import ParseError, UsageError
 from popsolve.modelling.problem import Problem
-from popsolve.prove.feasibility import Violation, as_solution, constraint_violations, domain_violation
 
 _SHAPE = 'a point is a JSON object of names and numbers, such as {"x1": 0.5, "x2": 3}'
-
-
-@dataclass(frozen=True)
-class PointTest:
-    """`violations` has the nonzero ones, worst first."""
-
-    objective: float
-    feasible: bool
-    violations: list[Violation]
 
 
 def read_point(path: str) -> dict[str, float]:
@@ -56,18 +48,7 @@ def read_point(path: str) -> dict[str, float]:
     return content
 
 
-def evaluate(problem: Problem, values: dict[str, float], ignore_case: bool) -> PointTest:
-    point = _in_order(problem, values, ignore_case)
-    violations = list(constraint_violations(problem, point))
-    for variable, value in zip(problem.variables, point, strict=True):
-        if distance := domain_violation(variable, value):
-            what = "integrality" if variable.lower <= value <= variable.upper else "bounds"
-            violations.append(Violation(f"{what} of {variable.name}", distance, distance))
-    worst_first = sorted((v for v in violations if v.absolute), key=lambda v: -v.scaled)
-    return PointTest(problem.objective.evaluate(point)[0], as_solution(problem, point) is not None, worst_first)
-
-
-def _in_order(problem: Problem, values: dict[str, float], ignore_case: bool) -> list[float]:
+def in_order(problem: Problem, values: dict[str, float], ignore_case: bool) -> list[float]:
     spelling = str.lower if ignore_case else str
     names = [variable.name for variable in problem.variables]
     index = {spelling(name): k for k, name in enumerate(names)}
@@ -81,7 +62,8 @@ def _in_order(problem: Problem, values: dict[str, float], ignore_case: bool) -> 
     z, row = problem.objective_variable, problem.objective_row
     if z is not None and row is not None and z not in given:
         body = problem.constraints[row].body
-        point[z] = given[z] = -body.evaluate(point)[0] / body.terms[(z,)]
+        rest = Formula({m: -c / mpq(body.written[(z,)]) for m, c in body.written.items() if m != (z,)}, body.graph)
+        point[z] = given[z] = rest.value(point)
     if missing := [name for k, name in enumerate(names) if k not in given]:
         more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
         raise UsageError(f"the point gives no value for {', '.join(missing[:5])}{more}")

@@ -48,7 +48,7 @@ def parse(data: bytes | str, format: str, name: str = "problem", file: str | Non
 
 
 def to_text(problem: Problem, format: str) -> str:
-    """The problem as gms or pop, with every coefficient exact to the last bit."""
+    """The problem as gms or pop, as it was written and with exact numbers."""
     return import_module(f"{__name__}.{_module(_WRITERS, format, 'writes')}").to_text(problem)
 
 

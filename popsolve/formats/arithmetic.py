@@ -8,10 +8,12 @@ from typing import Any
 
 from lark import Token
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Number, Sum, add_into, constant
-from popsolve.algebra.polynomial import Monomial
-from popsolve.errors import Error, ParseError, UnsupportedError
+from popsolve.algebra import numbers
+from popsolve.algebra.exact import Monomial
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.graph import MAX_DEGREE, Graph, Sum, add_into, check_degree, constant
+from popsolve.algebra.numbers import Number
+from popsolve.errors import Error, LimitError, ParseError, UnsupportedError
 from popsolve.formats import diagnosis, functions
 from popsolve.formats.reader import Reader
 from popsolve.formats.source import Source
@@ -23,6 +25,9 @@ _POWER = re.compile(
     r"([-+\s]*)(?:([\d.][\w.+-]*)\s*\*\s*)?(sqr)?\(((?:[^()]++|\([^()]*\))*)\)\s*(?:[*^]+\s*(\d+)\s*)?", re.IGNORECASE
 )
 _POWER_FUNCTIONS = ("power", "pow", "rpower", "vcpower", "cvpower")
+# Terms that may be copied, as when a long sum is negated or a `let` is used. It keeps reading linear.
+_FREE_WORK, _WORK_A_CHARACTER = 4_000_000, 20
+_SHORT = 12  # characters
 
 
 class Arithmetic(Reader):
@@ -30,13 +35,31 @@ class Arithmetic(Reader):
 
     def __init__(self, source: Source, view: str) -> None:
         super().__init__(source, view)
-        self.expander = expansion.Expander(2 * expansion.MAX_PRODUCTS + 20 * len(view))
+        self.graph = Graph()
+        self._work = _FREE_WORK + _WORK_A_CHARACTER * len(view)
         self._numbers: dict[str, Number] = {"": 1}
         self._factors: dict[str, Monomial] = {"": ()}
 
     def lookup(self, name: str) -> Sum:
         """What a name stands for."""
         raise NotImplementedError
+
+    def formula(self, terms: Sum) -> Formula:
+        return Formula(terms, self.graph)
+
+    def spend(self, terms: int) -> None:
+        self._work -= terms
+        if self._work < 0:
+            raise LimitError("copying sums exceeds the expanded size limit; name a long sum with a new variable")
+
+    def product(self, left: Sum, right: Sum) -> Sum:
+        self.spend(len(left) + len(right))
+        return self.graph.multiply(left, right)
+
+    def irrational(self, value: Number) -> Number:
+        """Notes that a constant has been rounded, unless it came out as a short number."""
+        self.graph.rounded |= len(numbers.as_text(value)) > _SHORT
+        return value
 
     def first_terms(self, terms: Token) -> Sum:
         return self.add_terms({}, "", terms)
@@ -45,11 +68,11 @@ class Arithmetic(Reader):
         return self.add_terms({}, sign, terms)
 
     def add_terms(self, total: Sum, sign: str, terms: Token) -> Sum:
-        numbers, known, get = self._numbers, self._factors, total.get
+        constants, known, get = self._numbers, self._factors, total.get
         for signs, digits, product in _TERM.findall("".join((sign + terms).split()).replace("**", "^")):
-            c = numbers.get(digits)
+            c = constants.get(digits)
             if c is None:
-                c = numbers[digits] = self._new_number(digits, terms)
+                c = constants[digits] = self._new_number(digits, terms)
             monomial = known.get(product)
             if monomial is None:
                 indices: list[int] = []
@@ -61,11 +84,11 @@ class Arithmetic(Reader):
                     indices += part
                 if len(indices) > 16:
                     self.point_at(terms)
-                    self.expander.charge(1, len(indices))
+                    check_degree(len(indices))
                 indices.sort()
                 monomial = tuple(indices)
                 if other is not None:
-                    add_into(total, self.expander.multiply({monomial: c}, other), (-1) ** signs.count("-"))
+                    add_into(total, self.product({monomial: c}, other), (-1) ** signs.count("-"))
                     continue
             if signs == "-" or (len(signs) > 1 and signs.count("-") % 2):
                 c = -c
@@ -89,15 +112,15 @@ class Arithmetic(Reader):
                 c = self._numbers[digits] = self._new_number(digits, powers)
             self.at = start + match.end(4)
             if squared:
-                terms = self.expander.square(terms)
+                terms = self.graph.power(terms, 2)
             if exponent:
-                terms = self.expander.power(terms, int(exponent))
+                terms = self.graph.power(terms, int(exponent))
             add_into(total, terms, -c if signs.count("-") % 2 else c)
         return total
 
     def _new_number(self, digits: str, terms: Token) -> Number:
         try:
-            return expansion.number(digits)
+            return numbers.number(digits)
         except Error:
             self._point_into(terms, digits)
             raise
@@ -114,7 +137,7 @@ class Arithmetic(Reader):
                 if len(monomial) != 1 or value != {monomial: 1}:
                     self._point_into(terms, name)
                     value = self._raise(value, {(): exponent})
-                    return (), value if other is None else self.expander.multiply(other, value)
+                    return (), value if other is None else self.product(other, value)
                 self._factors[name] = monomial
         except Error:
             self._point_into(terms, name)
@@ -131,13 +154,13 @@ class Arithmetic(Reader):
 
     def add_product(self, total: Sum, sign: str, product: Sum) -> Sum:
         if sign.count("-") % 2:
-            self.expander.spend(len(product))
+            self.spend(len(product))
             return add_into(total, product, -1)
         return add_into(product, total) if len(product) > 8 * len(total) + 64 else add_into(total, product)
 
     def negate(self, sign: Token, terms: Sum) -> Sum:
         self.point_at(sign)
-        return self.expander.multiply({(): -1}, terms) if sign.count("-") % 2 else terms
+        return self.product({(): -1}, terms) if sign.count("-") % 2 else terms
 
     def multiply(self, left: Sum, operator: Token, right: Sum) -> Sum:
         self.point_at(operator)
@@ -147,8 +170,8 @@ class Arithmetic(Reader):
                 raise UnsupportedError("division by a variable is not polynomial; multiply through by the denominator")
             if not divisor:
                 raise ParseError("division by zero")
-            right = {(): self.expander.reciprocal(divisor)}
-        return self.expander.multiply(left, right)
+            right = {(): self.graph.reciprocal(divisor)}
+        return self.product(left, right)
 
     def multiply_signed(self, left: Sum, operator: Token, sign: Token, right: Sum) -> Sum:
         return self.multiply(left, operator, self.negate(sign, right))
@@ -165,18 +188,18 @@ class Arithmetic(Reader):
         if n is None:
             raise UnsupportedError("a power with a variable in its exponent is not polynomial")
         whole = n.denominator == 1
-        if whole and n >= 0 and (value is None or n <= expansion.MAX_DEGREE):
-            return self.expander.power(base, int(n))
+        if whole and n >= 0 and (value is None or n <= MAX_DEGREE):
+            return self.graph.power(base, int(n))
         if value is None:
             kind = "negative" if whole else "fractional"
-            raise UnsupportedError(f"the {kind} power {expansion.to_float(n):g} of a variable is not polynomial")
-        if whole and value and abs(n) <= expansion.MAX_DEGREE:
-            return self.expander.power({(): self.expander.reciprocal(value)}, int(-n))
-        return {(): functions.apply("the power", math.pow, [value, n])}
+            raise UnsupportedError(f"the {kind} power {numbers.to_float(n):g} of a variable is not polynomial")
+        if whole and value and abs(n) <= MAX_DEGREE:
+            return self.graph.power({(): self.graph.reciprocal(value)}, int(-n))
+        return {(): self.irrational(functions.apply("the power", math.pow, [value, n]))}
 
     def number(self, token: Token) -> Sum:
         self.point_at(token)
-        return {(): expansion.number(token.rstrip())}
+        return {(): numbers.number(token.rstrip())}
 
     def name(self, token: Token) -> Sum:
         self.point_at(token)
@@ -200,7 +223,7 @@ class Arithmetic(Reader):
         name = written.lower()
         if name == "sqr":
             _check_count(written, arguments, range(1, 2))
-            return self.expander.square(arguments[0])
+            return self.graph.power(arguments[0], 2)
         if name in _POWER_FUNCTIONS:
             _check_count(written, arguments, range(2, 3))
             return self._raise(*arguments)
@@ -211,7 +234,7 @@ class Arithmetic(Reader):
         if any(value is None for value in values):
             raise UnsupportedError(f"{name}() of a variable is not polynomial")
         _check_count(written, arguments, counts)
-        return {(): functions.apply(name, function, values)}
+        return {(): self.irrational(functions.apply(name, function, values))}
 
     def unknown_function(self, name: str) -> Error:
         hint = diagnosis.did_you_mean(name, ["sqr", "power", *functions.FUNCTIONS]) if len(name) > 2 else ""

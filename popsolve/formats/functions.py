@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from popsolve.algebra.expansion import Number, from_float
+from popsolve.algebra.numbers import Number, from_float
 from popsolve.errors import ParseError
 
 _MATH = ["exp", "log", "log10", "log2", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan"]
@@ -47,4 +47,6 @@ def apply(name: str, function: Callable[..., Any], arguments: list[Number]) -> N
         raise ParseError(f"{name} is not defined at {', '.join(f'{float(x):g}' for x in arguments)}") from None
     except OverflowError:
         value = math.inf
+    if name in ("sin", "cos") and abs(value) < 1e-15 * abs(arguments[0]) < 1e-12:  # at a multiple of the rounded pi / 2
+        return 0
     return value if hasattr(value, "denominator") else from_float(float(value))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from popsolve.algebra import expansion
+from popsolve.algebra import numbers
 from popsolve.errors import Error, LimitError, ParseError
 from popsolve.formats.source import Source
 from popsolve.modelling.maxcut import cut_problem
@@ -27,7 +27,7 @@ def read(source: Source, name: str) -> Problem:
         nodes, count = int(header[0][0]), int(header[1][0])
         if nodes > MAX_NODES:
             raise LimitError(f"{nodes:,} nodes exceed the node limit of {MAX_NODES:,}")
-        edges: Counter[tuple[int, int, expansion.Number]] = Counter()
+        edges: Counter[tuple[int, int, numbers.Number]] = Counter()
         for fields in lines:
             position = fields[0].start()
             if len(fields) not in (2, 3):
@@ -57,8 +57,8 @@ def _is_count(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) < 19
 
 
-def _weight(text: str) -> expansion.Number:
+def _weight(text: str) -> numbers.Number:
     match = _WEIGHT.fullmatch(text)
     if not match:
         raise ParseError(f"the weight {text[:40]!r} is no number" + "; write decimals with a point" * ("," in text))
-    return expansion.number(match[2]) * (-1 if match[1] == "-" else 1)
+    return numbers.number(match[2]) * (-1 if match[1] == "-" else 1)

@@ -6,9 +6,8 @@ import re
 
 from lark import Token
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Sum
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.graph import Sum
 from popsolve.errors import ParseError, UnsupportedError
 from popsolve.formats.arithmetic import Arithmetic
 from popsolve.formats.source import Source
@@ -38,7 +37,9 @@ def read(source: Source, name: str) -> Problem:
         message = f"{header[2] or count} variables are announced, but the polynomials have {len(system.indices)}"
         raise source.locate(ParseError(message), header.start(2 if header[2] else 1))
     constraints = [Constraint(f"e{k}", row, "==") for k, row in enumerate(rows, 1)]
-    return Problem._of(list(map(Variable, system.indices)), Polynomial(), constraints, name=name, file=source.file)
+    return Problem._of(
+        list(map(Variable, system.indices)), system.formula({}), constraints, name=name, file=source.file
+    )
 
 
 class _System(Arithmetic):
@@ -53,9 +54,9 @@ class _System(Arithmetic):
             raise UnsupportedError(f"'{name}' is the imaginary unit in a .phc file, and coefficients must be real")
         return {(self.indices.setdefault(name, len(self.indices)),): 1}
 
-    def equation(self, terms: Sum, semicolon: Token) -> Polynomial:
+    def equation(self, terms: Sum, semicolon: Token) -> Formula:
         self.point_at(semicolon)
-        return expansion.rounded(terms)
+        return self.formula(terms)
 
-    def program(self, *rows: Polynomial) -> tuple[Polynomial, ...]:
+    def program(self, *rows: Formula) -> tuple[Formula, ...]:
         return rows

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from popsolve.algebra.polynomial import Polynomial, shortest
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.numbers import as_text
 from popsolve.modelling.problem import Constraint
 
 WIDTH = 100
@@ -47,10 +48,9 @@ def heading(mark: str, title: str, wanted: Sequence[str], names: Sequence[str]) 
     return [f"{mark} {' '.join(note.split())}" for note in notes]
 
 
-def sides(row: Constraint) -> tuple[Polynomial, str]:
+def sides(row: Constraint) -> tuple[Formula, str]:
     """The terms with variables, and the number on the other side."""
-    terms = row.body.terms
-    return Polynomial({monomial: c for monomial, c in terms.items() if monomial}), shortest(-terms.get((), 0.0))
+    return row.without(()), as_text(-row.body.written.get((), 0))
 
 
 def listed(names: Sequence[str]) -> list[str]:

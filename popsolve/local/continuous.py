@@ -17,10 +17,10 @@ from popsolve.local.slsqp import slsqp
 from popsolve.local.smooth import SmoothModel
 from popsolve.local.subproblem import Subproblem
 from popsolve.presolve.model import Model
-from popsolve.prove.feasibility import TOLERANCE
 
 # An iteration of SLSQP costs about n^2 (n + m) operations and cannot be interrupted.
 SLSQP_WORK = {"auto": 1e5, "slsqp": 5e8, "newton": 0.0}
+TOLERANCE = 1e-6  # of a guess; whether a point is feasible is for `prove` to say
 ACCURATE = 1e-14
 # A search that gets this far has probably found the problem unbounded.
 FARTHEST = 1e12
@@ -57,11 +57,11 @@ class ContinuousSolver:
         self.smooth = SmoothModel(model)
 
     def assess(self, x: Floats) -> Candidate:
-        model, smooth = self.model, self.smooth
+        model, smooth, x = self.model, self.smooth, self.smooth.complete(x)
         values, sizes = smooth.functions.measure(np.append(x, np.zeros(smooth.added)) if smooth.added else x)
         scaled = values / np.maximum(sizes, 1.0)
         inequalities = np.minimum(scaled[1 : 1 + len(model.inequalities)], 0.0)
-        parts = [inequalities, scaled[1 + smooth.inequalities :][: len(model.equalities)]]
+        parts = [inequalities, scaled[1 + smooth.inequalities :][: smooth.equalities]]
         for matrix, size in smooth.matrices(x):
             least = np.linalg.eigvalsh(matrix)[:1] if np.isfinite(matrix).all() else np.array([np.nan])
             parts.append(np.minimum(least / max(size, 1.0), 0.0))

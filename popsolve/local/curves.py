@@ -6,20 +6,22 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.compiled import Functions
-from popsolve.algebra.exact import Rational
+from popsolve.algebra.exact import Rational, simple
+from popsolve.algebra.germs import Germ, along
 from popsolve.algebra.nullspace import Vector, onto_nullspace
-from popsolve.local.directions import Direction, directions, simple
+from popsolve.local.branches import branches
+from popsolve.local.directions import Direction, directions
 from popsolve.local.elimination import eliminate
 from popsolve.local.solver import LocalSolver
-from popsolve.presolve.model import Model
-from popsolve.prove.curves import Curve, prove
+from popsolve.presolve.model import Model, Ranges
+from popsolve.prove.curves import prove
 
 # Each is a number of attempts times the size of the model.
 SCREENING_WORK = 1_000_000
@@ -29,9 +31,9 @@ LARGEST_MATRIX = 16
 
 
 def find_curve(
-    model: Model, points: list[Floats], rng: np.random.Generator, deadline: float
-) -> list[list[Rational]] | None:
-    """For each variable a polynomial in t, constant first: feasible for all t >= 0, with the objective falling to -inf.
+    model: Model, ranges: Ranges, points: list[Floats], rng: np.random.Generator, deadline: float, rounded: bool = False
+) -> list[Germ] | None:
+    """For each variable a function of t: feasible for all t >= 0, with the objective falling to -inf.
 
     Where integer variables move, their coefficients are whole and the curve is feasible for whole t.
     """
@@ -40,23 +42,27 @@ def find_curve(
         return None
     if any(len(matrix) > LARGEST_MATRIX for matrix in model.matrices):
         return None
-    reduced, definitions = eliminate(model, deadline)
-    size = model.n + sum(map(len, model.polynomials()))
+    reduced, definitions = eliminate(model, ranges, deadline)
+    size = model.n + model.size
     points = [np.clip(point, reduced.lower, reduced.upper) for point in points if np.isfinite(point).all()]
-    points = points[:2] + points[2:][-2:]
+    inner = [
+        ends if reduced.lower[i] < reduced.upper[i] else (exact.rational(reduced.lower[i]),) * 2
+        for i, ends in enumerate(ranges)
+    ]
     with np.errstate(all="ignore"):
         proofs = max(2, min(MOST_PROOFS, PROVING_WORK // size))
-        for curve in islice(_guesses(reduced, points, size, rng, deadline), proofs):
+        straight = islice(_guesses(reduced, inner, points[:2] + points[2:][-2:], size, rng, deadline), proofs)
+        for curve in chain(straight, branches(reduced, inner, points, rng, deadline)):
             for i, image in reversed(definitions):
-                curve[i] = exact.Substitution(curve)(image)
-            if (proved := prove(model, curve)) is not None:
+                curve[i] = along(image, curve)
+            if (proved := prove(model, ranges, [curve[i] for i in range(model.n)], rounded)) is not None:
                 return proved
     return None
 
 
 def _guesses(
-    model: Model, points: list[Floats], size: int, rng: np.random.Generator, deadline: float
-) -> Iterator[Curve]:
+    model: Model, ranges: Ranges, points: list[Floats], size: int, rng: np.random.Generator, deadline: float
+) -> Iterator[dict[int, Germ]]:
     if time.monotonic() > deadline:
         return
     objective, judge = Functions([model.objective], model.n), LocalSolver(model)
@@ -72,10 +78,10 @@ def _guesses(
                 return
             if _plausible(objective, judge, base, direction):
                 if k not in exact_bases:
-                    exact_bases[k] = _exact_points(model, base)
+                    exact_bases[k] = _exact_points(model, ranges, base)
                 for point in exact_bases[k]:
-                    moves = {i: {(0,) * power: d} for i, (d, power) in direction.items()}
-                    yield {i: exact.add(exact.affine(c), moves.get(i, {})) for i, c in enumerate(point)}
+                    moves = {i: {power: d} for i, (d, power) in direction.items()}
+                    yield {i: Germ.of({0: c, **moves.get(i, {})}) for i, c in enumerate(point)}
 
 
 def _interior(model: Model) -> Model:
@@ -101,7 +107,7 @@ def _plausible(objective: Functions, judge: LocalSolver, base: Floats, direction
     return not 1e-7 < judge.assess(far)[1] < math.inf
 
 
-def _exact_points(model: Model, x: Floats) -> list[list[Rational]]:
+def _exact_points(model: Model, ranges: Ranges, x: Floats) -> list[list[Rational]]:
     """Rational points near x, coarse and fine, with the equalities solved for variables in which they are linear."""
     linear = set(np.flatnonzero(~model.integer & (model.lower < x) & (x < model.upper)).tolist())
     for m in (m for h in model.equalities for m in h):
@@ -109,8 +115,7 @@ def _exact_points(model: Model, x: Floats) -> list[list[Rational]]:
     found = []
     for denominator in (10, 10**9):
         rounded = (simple(v, 1 if whole else denominator) for v, whole in zip(x.tolist(), model.integer, strict=True))
-        bounds = zip(rounded, model.lower.tolist(), model.upper.tolist(), strict=True)
-        point = [exact.rational(min(max(v, low), high)) for v, low, high in bounds]
+        point = [min(max(v, low), high) for v, (low, high) in zip(rounded, ranges, strict=True)]
         equations: list[Vector] = [{} for _ in model.equalities]
         for equation, h in zip(equations, model.equalities, strict=True):
             for m, c in h.items():

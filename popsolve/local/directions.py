@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.exact import Monomial, Rational, Terms, simple
 from popsolve.algebra.nullspace import Vector, onto_nullspace
-from popsolve.algebra.polynomial import Monomial
 from popsolve.local.solver import LocalSolver
 from popsolve.presolve.model import Model
 from popsolve.tighten.highs import LinearProgram, Rows
@@ -29,7 +27,7 @@ LARGEST_SEARCH = 20_000
 def directions(model: Model, points: list[Floats], rng: np.random.Generator, deadline: float) -> Iterator[Direction]:
     """The likeliest first. Integer variables move by whole numbers."""
     lower, upper = -1.0 * np.isinf(model.lower), 1.0 * np.isinf(model.upper)
-    small = sum(map(len, model.polynomials())) < LARGEST_SEARCH
+    small = model.size < LARGEST_SEARCH
     sources = [_from_points(points, lower, upper)]
     if small:
         sources += [_straight(model, lower, upper, deadline), _steepest(model, lower, upper, rng, deadline)]
@@ -39,11 +37,6 @@ def directions(model: Model, points: list[Floats], rng: np.random.Generator, dea
                 stretch = math.lcm(*(int(d.denominator) for i, (d, _) in direction.items() if model.integer[i]))
                 if stretch < 1e18:
                     yield {i: (d * stretch**k, k) for i, (d, k) in direction.items()}
-
-
-def simple(value: float, denominator: int) -> Rational:
-    """The nearest fraction with at most this denominator."""
-    return exact.rational(Fraction(value).limit_denominator(denominator) if value % 1 else value)
 
 
 def _from_points(points: list[Floats], lower: Floats, upper: Floats) -> Iterator[Direction]:

@@ -11,22 +11,22 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Terms
-from popsolve.presolve.model import Model
+from popsolve.presolve.model import Model, Ranges
 
 # Terms visited, over all substitutions.
 WORK = 60_000
 HIGHEST_DEGREE = 24
 
 
-def eliminate(model: Model, deadline: float) -> tuple[Model, list[tuple[int, Terms]]]:
+def eliminate(model: Model, ranges: Ranges, deadline: float) -> tuple[Model, list[tuple[int, Terms]]]:
     """The model with some variables replaced and fixed at zero, and their definitions in the order made."""
     definitions, work = [], 0
-    while (work := work + model.n + sum(map(len, model.polynomials()))) < WORK and (found := _definition(model)):
+    while (work := work + model.n + model.size) < WORK and (found := _definition(model)):
         i, image = found
         work += sum(len(image) ** m.count(i) for terms in model.polynomials() for m in terms if i in m)
         if work > WORK or model.degree * exact.degree(image) > HIGHEST_DEGREE or time.monotonic() > deadline:
             break
-        sides = [(1, float(model.lower[i])), (-1, float(model.upper[i]))]
+        sides = zip((1, -1), ranges[i], strict=True)
         bounds = [exact.scaled(exact.add(image, exact.affine(-b)), sign) for sign, b in sides if math.isfinite(b)]
         model, gone = model.map(exact.Substitution({i: image})), np.arange(model.n) == i
         model = replace(
@@ -52,12 +52,8 @@ def _definition(model: Model) -> tuple[int, Terms] | None:
     repeated = Counter(i for m in f for i in set(m) if m.count(i) > 1)
     for i in np.flatnonzero(np.isinf(model.lower) & np.isinf(model.upper) & ~model.integer).tolist():
         if repeated[i] == 1 and f.get((i, i), 0) > 0 and i not in constrained:
-            return _solve(i, derivative(f, i))
+            return _solve(i, exact.derivative(f, i))
     return None
-
-
-def derivative(terms: Terms, i: int) -> Terms:
-    return {m[: m.index(i)] + m[m.index(i) + 1 :]: c * m.count(i) for m, c in terms.items() if i in m}
 
 
 def _solve(i: int, h: Terms) -> tuple[int, Terms]:

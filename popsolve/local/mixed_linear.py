@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Mask
-from popsolve.algebra.compiled import accumulate, largest
+from popsolve.algebra.compiled import Functions, accumulate, largest
 from popsolve.local.continuous import ContinuousSolver
 from popsolve.tighten.highs import LinearProgram, Rows
 
@@ -53,7 +53,8 @@ class MixedLinear:
         costs = accumulate(first.columns, slopes * (first.rows == 0), n)
         equality, entries = np.arange(m) >= smooth.inequalities, (first.rows > 0) & (slopes != 0)
         # Only the nonlinear rows give way.
-        soft = np.unique(functions.second.owner[functions.second.owner > 0]) - 1
+        owners = functions.second.owner if isinstance(functions, Functions) else np.arange(functions.count)
+        soft = np.unique(owners[owners > 0]) - 1
         elastic = np.concatenate([soft, soft[equality[soft]]])
         rows = np.concatenate([first.rows[entries] - 1, elastic])
         columns = np.concatenate([first.columns[entries], n + np.arange(len(elastic))])

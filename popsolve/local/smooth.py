@@ -10,10 +10,12 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Terms
+from popsolve.local.composite import Composite, definitions
 from popsolve.presolve.model import Matrix, Model
 
 # The square root of a k x k matrix costs k^3 / 2 terms; a larger matrix is left to the final check.
 LARGEST_ROOT = 60
+MOST_GRADIENTS = 1_000_000  # entries of the dense matrix that the chain rule needs
 
 
 class SmoothModel:
@@ -24,7 +26,10 @@ class SmoothModel:
     """
 
     def __init__(self, model: Model) -> None:
-        inequalities, equalities = list(model.inequalities), list(model.equalities)
+        small = (model.n - model.nodes) * model.n <= MOST_GRADIENTS
+        defined, equalities = definitions(model) if small and model.nodes else ({}, model.equalities)
+        inequalities, equalities = list(model.inequalities), list(equalities)
+        self.equalities, self.defined = len(equalities), np.array(list(defined), dtype=np.intp)
         self._matrices = [Functions([entry for row in matrix for entry in row], model.n) for matrix in model.matrices]
         self._rooted: list[int] = []
         n = model.n
@@ -35,9 +40,16 @@ class SmoothModel:
                 equalities += _square_root(matrix, n)
                 n += len(matrix) * (len(matrix) + 1) // 2
                 self._rooted.append(k)
-        self.functions = Functions([model.objective, *inequalities, *equalities], n)
+        rows = [model.objective, *inequalities, *equalities]
+        self.functions = Composite(rows, n, defined) if defined else Functions(rows, n)
         self.inequalities = len(inequalities)
         self.added = n - model.n
+
+    def complete(self, x: Floats) -> Floats:
+        """With each node at the value that the other variables give it."""
+        if not isinstance(self.functions, Composite):
+            return x
+        return self.functions.complete(np.append(x, np.zeros(self.added)))[: len(x)].copy()
 
     def matrices(self, x: Floats) -> list[tuple[Floats, float]]:
         """Each matrix at x, with the magnitude of its largest term."""
@@ -45,7 +57,10 @@ class SmoothModel:
         return [(values.reshape(round(len(values) ** 0.5), -1), float(sizes.max())) for values, sizes in measured]
 
     def lift(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
-        """The point and the box with the square roots appended."""
+        """The point and the box with the square roots appended, and the nodes out of the way."""
+        if len(self.defined):
+            x, lower, upper = self.complete(x), lower.copy(), upper.copy()
+            lower[self.defined] = upper[self.defined] = 0.0
         if not self.added:
             return x, lower, upper
         matrices, parts = self.matrices(x), [x]

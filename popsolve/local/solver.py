@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import math
+import time
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.local.continuous import ContinuousSolver
+from popsolve.algebra.compiled import accumulate
+from popsolve.local.continuous import FARTHEST, ContinuousSolver
 from popsolve.local.rounding import IntegerSearch
+from popsolve.presolve.frame import Frame, can_shift, reframed
 from popsolve.presolve.model import Model
+from popsolve.presolve.substitute import drop_contradictions
 
 METHODS = ("auto", "slsqp", "newton", "none")
+_NOISE = 1e-9
 
 
 class LocalSolver:
     """`auto` takes SLSQP for small constrained problems and Newton's methods otherwise; `none` clips and rounds."""
 
-    def __init__(self, model: Model, method: str = "auto") -> None:
+    def __init__(self, model: Model, method: str = "auto", zooms: int = 2) -> None:
         if method not in METHODS:
             raise ValueError(f"unknown local method {method!r}")
-        self.model, self.method = model, method
+        self.model, self.method, self._zooms = model, method, zooms
         self._continuous = ContinuousSolver(model, method)
         self._integers = IntegerSearch(self._continuous)
 
@@ -39,13 +47,43 @@ class LocalSolver:
         lower, upper = self._box(lower, upper)
         start = np.clip(np.nan_to_num(np.asarray(start, dtype=float), posinf=1e20, neginf=-1e20), lower, upper)
         if self.method == "none":
-            return self._integers.rounded(start)
+            with np.errstate(all="ignore"):
+                return np.nan_to_num(self._continuous.smooth.complete(self._integers.rounded(start)))
         with np.errstate(all="ignore"):
             if (self.model.integer & (lower < upper)).any():
                 x = self._integers.search(start, lower, upper, deadline).x
             else:
                 x = self._continuous.solve(start, lower, upper, deadline).x
-        return np.clip(x, lower, upper) + 0.0
+            x = np.nan_to_num(self._continuous.smooth.complete(np.clip(x, lower, upper)))
+            if self._zooms and time.monotonic() < deadline and self._is_noisy(x) and self._can_shift:
+                x = self._refine_about(x, lower, upper, deadline)
+        return x + 0.0
+
+    def _is_noisy(self, x: Floats) -> bool:
+        """Whether terms cancel so far here that floats cannot follow the objective or an active row."""
+        smooth, integer = self._continuous.smooth, self.model.integer
+        if smooth.added or integer.all() or not np.abs(x).max() < FARTHEST:
+            return False
+        functions, first = smooth.functions, smooth.functions.first
+        values, noise = functions.values(x), functions.noise(x)
+        if noise.max() < _NOISE:
+            return False
+        slopes = accumulate(first.rows, np.abs(functions.jacobian(x)) * ~integer[first.columns], functions.count)
+        slack = np.where(np.arange(functions.count) <= smooth.inequalities, values, 0.0)
+        rows = (noise > _NOISE * slopes) & (slopes > 0) & (slack < 10 * noise)
+        return bool(noise[0] > _NOISE * max(1.0, abs(values[0])) or rows[1:].any())
+
+    @cached_property
+    def _can_shift(self) -> bool:
+        return can_shift(self.model)
+
+    def _refine_about(self, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Floats:
+        """Again, on the model multiplied out exactly about x, with the integers put in."""
+        frame = Frame(exact.rationals(x.tolist()), (~self.model.integer).astype(int).tolist())
+        local = reframed(self.model, replace(self.model, lower=lower, upper=upper).ranges(), frame)
+        local = replace(local, objective={m: c for m, c in local.objective.items() if m})
+        step = LocalSolver(drop_contradictions(local)[0], self.method, self._zooms - 1).refine(0 * x, deadline=deadline)
+        return self._continuous.smooth.complete(np.clip(x + step, lower, upper))
 
     def improve(self, x: Floats, rng: np.random.Generator, deadline: float = math.inf) -> Floats:
         """A point at least as good as the feasible point x, from a search of its integer neighbourhoods."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Ints
-from popsolve.algebra.compiled import accumulate
+from popsolve.algebra.compiled import Functions, accumulate
 from popsolve.local.continuous import Candidate, ContinuousSolver
 
 # The most entries in the table of pairs of moves by rows.
@@ -25,12 +25,15 @@ class Steps:
     def __init__(self, solver: ContinuousSolver) -> None:
         self.solver, self.functions, self.n = solver, solver.smooth.functions, solver.model.n
         rows, inequalities = np.arange(self.functions.count), solver.smooth.inequalities
-        self._below = (rows > 0) & (rows <= inequalities + len(solver.model.equalities))
+        self._below = (rows > 0) & (rows <= inequalities + solver.smooth.equalities)
         self._above = self._below & (rows > inequalities)
-        first, second = self.functions.first, self.functions.second
+        first = self.functions.first
         self._entries = np.flatnonzero(first.columns < self.n)
         self._rows = np.tile(first.rows[self._entries], 2)
         self._moves = np.concatenate([first.columns[self._entries], first.columns[self._entries] + self.n])
+        if not isinstance(self.functions, Functions):
+            return
+        second = self.functions.second
         variable, width = second.rows[second.entry], self.functions.n
         self._squares = np.flatnonzero(variable == second.columns[second.entry])
         keys = (second.owner * width + variable)[self._squares]
@@ -76,7 +79,9 @@ class Steps:
         functions, n, x = self.functions, self.n, self._padded(point.x)
         allowed = np.flatnonzero(np.tile(self.solver.model.integer, 2) & np.append(point.x < upper, point.x > lower))
         slopes = functions.jacobian(x)
-        curvatures = accumulate(self._square_entries, functions.second.products(x)[self._squares] / 2, len(slopes))
+        curvatures = np.zeros(len(slopes))
+        if isinstance(functions, Functions):
+            curvatures = accumulate(self._square_entries, functions.second.products(x)[self._squares] / 2, len(slopes))
         effects = np.concatenate([(curvatures + sign * slopes)[self._entries] for sign in (1, -1)])
         effects *= weights[self._rows]
         values = functions.values(x) * weights

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Number, Sum
+from popsolve.algebra import numbers
+from popsolve.algebra.numbers import Number
 from popsolve.errors import UsageError
 from popsolve.modelling.expression import (
     Condition,
@@ -58,12 +58,17 @@ def variables(
 def _spread(what: str, values: Any, default: float | None, shape: tuple[int, ...]) -> list[Any]:
     try:
         entries = np.broadcast_to(np.array(values, dtype=object), shape).flat
-        spread = [default if value is None else float(value) for value in entries]
+        spread = [default if value is None else _precise(value) for value in entries]
     except (TypeError, ValueError, OverflowError):
         raise UsageError(f"{what} must be a number, or one number for each variable") from None
     if any(value is not None and (math.isnan(value) or (default is None and math.isinf(value))) for value in spread):
         raise UsageError(f"{what} must not be NaN" + " or infinite" * (default is None))
     return spread
+
+
+def _precise(value: Any) -> float:
+    near = float(value)
+    return numbers.precise(as_number(value)) if math.isfinite(near) and not isinstance(value, str) else near
 
 
 def psd(matrix: Any) -> Condition:
@@ -81,11 +86,7 @@ def norm(*entries: Any) -> Norm:
 
 def least_squares(residuals: Any) -> Expression:
     """The sum of the squares of the residuals."""
-    expander = expansion.Expander()
-    total: Sum = {}
-    for residual in _vector(residuals):
-        expansion.add_into(total, expander.square(residual.terms))
-    return Expression(total)
+    return sum((residual**2 for residual in _vector(residuals)), as_expression(0))
 
 
 def linear(A: Any, x: Any, b: Any = 0) -> Any:

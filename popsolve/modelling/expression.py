@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import itertools
-import numbers
 import operator
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Rational, Real
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 from gmpy2 import mpq
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Expander, Number, Sum
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra import numbers
+from popsolve.algebra.exact import Monomial
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.graph import Builder, Graph, Sum, add_into, constant
+from popsolve.algebra.numbers import Number
 from popsolve.errors import UnsupportedError, UsageError
 
 # The random start keeps the variables of another process, unpickled here, apart from ours.
@@ -24,9 +26,21 @@ _serials = itertools.count(int.from_bytes(os.urandom(7)))
 
 
 class _Symbol(int):
-    """A variable inside a monomial: it sorts and hashes as its serial number, and carries its declaration."""
+    """A variable or a node inside a monomial. It sorts and hashes as its serial number."""
 
-    declaration: Any
+    declaration: Any = None  # of a variable
+    definition: Sum  # of a node
+    degree = 1
+
+
+class _Symbols(Builder):
+    def node(self, definition: Sum) -> int:
+        symbol = _Symbol(next(_serials))
+        symbol.definition, symbol.degree = definition, max(map(self.degree_of, definition))
+        return symbol
+
+    def degree_of(self, monomial: Monomial) -> int:
+        return sum([symbol.degree for symbol in monomial])  # type: ignore[attr-defined]
 
 
 def _binary(operation: Callable[[Expression, Expression], Any]) -> Callable[[Expression, Any], Any]:
@@ -43,15 +57,11 @@ def _binary(operation: Callable[[Expression, Expression], Any]) -> Callable[[Exp
 
 
 def _multiply(left: Expression, right: Expression) -> Expression:
-    a, b = left.terms, right.terms
-    for scale, terms in ((a, b), (b, a)):
-        if len(scale) == 1 and scale.get(()) in (0, 1, -1):  # times zero, a variable still belongs to the problem
-            return Expression({monomial: scale[()] * c for monomial, c in terms.items()})
-    return Expression(Expander().multiply(a, b))
+    return Expression(_Symbols().multiply(left.terms, right.terms))
 
 
 def _divide(left: Expression, right: Expression) -> Expression:
-    divisor = expansion.constant(right.terms)
+    divisor = constant(right.terms)
     if divisor is None:
         raise UnsupportedError("division by a variable is not polynomial; multiply through by the denominator")
     if not divisor:
@@ -60,10 +70,10 @@ def _divide(left: Expression, right: Expression) -> Expression:
 
 
 def _power(base: Expression, exponent: Expression) -> Expression:
-    n = expansion.constant(exponent.terms)
+    n = constant(exponent.terms)
     if n is None or n < 0 or n.denominator != 1:
         raise UnsupportedError(f"the power {exponent} is not polynomial; exponents are 0, 1, 2, ...")
-    return Expression(Expander().power(base.terms, int(n)))
+    return Expression(_Symbols().power(base.terms, int(n)))
 
 
 def _comparison(relation: Any) -> Callable[[Expression, Any], Any]:
@@ -105,7 +115,7 @@ class Expression:
             node = stack.pop()
             content, weight = node._content, weights.pop(id(node))
             if not isinstance(content, tuple):
-                expansion.add_into(total, content, weight)
+                add_into(total, content, weight)
                 continue
             for part in reversed(content):
                 weights[id(part)] = weights.get(id(part), 0) + weight
@@ -144,17 +154,18 @@ class Expression:
         raise UnsupportedError("abs() is not polynomial; bound it by a new variable t, with x <= t and -x <= t")
 
     def __float__(self) -> float:
-        value = expansion.constant(self.terms)
+        value = constant(self.terms)
         if value is None:
             raise UnsupportedError("an expression is no number; functions such as exp and sqrt are not polynomial")
-        return expansion.to_float(value)
+        return numbers.to_float(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.terms,)
 
     def __repr__(self) -> str:
-        names = {symbol: symbol.declaration.name for symbol in _symbols([self])}
-        return " ".join(expansion.rounded(self.terms).words(names, "{}**{}".format))
+        numbering = Numbering([self])
+        names = [variable.name for variable in numbering.declarations]
+        return " ".join(numbering.formula(self).words(names, "{}**{}".format))
 
 
 class Unknown(Expression):
@@ -229,13 +240,15 @@ class Norm:
 
 
 def as_number(value: Any) -> Number:
-    if isinstance(value, numbers.Rational):
+    if isinstance(value, Rational):
         return int(value.numerator) if value.denominator == 1 else mpq(int(value.numerator), int(value.denominator))
-    if not isinstance(value, numbers.Real | Decimal | np.bool_):
+    if not isinstance(value, Real | Decimal | np.bool_):
         raise UsageError(f"expected a polynomial or a real number, not {type(value).__name__}")
     if not np.isfinite(float(value)):
         raise UsageError(f"a coefficient must be finite, not {value}; leave out a constraint that bounds nothing")
-    return expansion.from_float(float(value))
+    if isinstance(value, Decimal):
+        return mpq(*value.as_integer_ratio())
+    return numbers.from_float(float(value))
 
 
 def as_expression(value: Any) -> Expression:
@@ -275,24 +288,45 @@ def labelled(subject_to: Any) -> list[tuple[str | None, Condition]]:
 
 
 def _symbols(expressions: Iterable[Expression]) -> list[Any]:
-    return sorted({symbol for expression in expressions for monomial in expression.terms for symbol in monomial})
+    """In the order of their creation."""
+    found: set[Any] = set()
+    stack = [expression.terms for expression in expressions]
+    while stack:
+        new: set[Any] = {symbol for monomial in stack.pop() for symbol in monomial if symbol not in found}
+        found |= new
+        stack += [symbol.definition for symbol in new if symbol.declaration is None]
+    return sorted(found)
 
 
 class Numbering:
-    """The variables of one problem, counted from 0 in the order of their creation."""
+    """The graph of some expressions, with their variables counted from 0 in the order of their creation."""
 
-    def __init__(self, objective: Any, conditions: list[Condition], listed: Any) -> None:
-        self.objective = as_expression(objective)
-        entries = [entry for condition in conditions for row in condition.rows for entry in row]
-        symbols = _symbols([self.objective, *entries, *map(as_expression, flatten(listed))])
-        if not symbols:
-            raise UsageError("the problem has no variable; make some with popsolve.variables")
-        self._indices = {symbol: k for k, symbol in enumerate(symbols)}
-        self.declarations = [symbol.declaration for symbol in symbols]
-        for name, twin in itertools.pairwise(sorted(variable.name for variable in self.declarations)):
-            if name == twin:
-                raise UsageError(f"two different variables are named {name!r}; make each variable once")
+    def __init__(self, expressions: Iterable[Expression]) -> None:
+        symbols = _symbols(expressions)
+        variables = [symbol for symbol in symbols if symbol.declaration is not None]
+        self.declarations = [symbol.declaration for symbol in variables]
+        self._indices: dict[int, int] = {symbol: k for k, symbol in enumerate(variables)}
+        self._graph = Graph()
+        for symbol in symbols:
+            self._number(symbol)
 
-    def polynomial(self, expression: Expression) -> Polynomial:
-        index = self._indices.__getitem__
-        return expansion.rounded({tuple(map(index, monomial)): c for monomial, c in expression.terms.items()})
+    def formula(self, expression: Expression) -> Formula:
+        return Formula(self._renumbered(expression.terms), self._graph)
+
+    def _number(self, symbol: Any) -> None:
+        """Serial numbers of another process need not follow ours, so a node may have to wait for its operands."""
+        stack = [symbol]
+        while stack:
+            if stack[-1] in self._indices:
+                stack.pop()
+            elif waiting := [i for monomial in stack[-1].definition for i in monomial if i not in self._indices]:
+                stack += waiting
+            else:
+                self._indices[stack[-1]] = self._graph.node(self._renumbered(stack[-1].definition))
+
+    def _renumbered(self, terms: Sum) -> Sum:
+        total: Sum = {}
+        for monomial, c in terms.items():
+            key = tuple(sorted(map(self._indices.__getitem__, monomial)))
+            total[key] = total.get(key, 0) + c
+        return total

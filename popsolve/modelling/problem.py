@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal
 
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.graph import Graph
+from popsolve.algebra.numbers import Number, meant, precise
 from popsolve.errors import UnsupportedError, UsageError
 from popsolve.result import Size
 
@@ -24,26 +27,34 @@ def lower_bound(value: float) -> float:
     """A lower bound as it is stored."""
     if value == math.inf:
         raise UnsupportedError("a variable cannot be infinite: check the sign of this bound")
-    return -math.inf if value <= -INFINITE_BOUND else value + 0.0
+    return -math.inf if value <= -INFINITE_BOUND else value or 0.0
 
 
 def upper_bound(value: float) -> float:
-    return 0.0 - lower_bound(-value)
+    return math.inf if lower_bound(-value) == -math.inf else value or 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """A 0/1 variable is an integer in [0, 1]; a spin is -1 or +1. `start` is a hint for the local search."""
+    """A 0/1 variable is an integer in [0, 1]; a spin is -1 or +1. `start` is a hint for the local search.
+
+    `numbers.meant` gives a bound exactly. `values` lists all that it may take, where a row of the problem says so too.
+    """
 
     name: str
     lower: float = -math.inf
     upper: float = math.inf
     domain: Domain = "real"
     start: float | None = None
+    values: tuple[Number, ...] = field(default=(), compare=False)
 
     def within(self, lower: float = -math.inf, upper: float = math.inf) -> Variable:
         """The variable with these bounds as well as its own."""
-        return replace(self, lower=max(self.lower, lower_bound(lower)), upper=min(self.upper, upper_bound(upper)))
+        lower, upper = max(self.lower, lower_bound(lower), key=meant), min(self.upper, upper_bound(upper), key=meant)
+        return replace(self, lower=lower, upper=upper)
+
+    def among(self, values: Sequence[Number]) -> Variable:
+        return replace(self, values=tuple(v for v in values if v in (self.values or values)))
 
     def restricted(self, domain: str) -> Variable:
         """The variable in this domain (one of DOMAINS) as well as its own."""
@@ -58,20 +69,23 @@ class Constraint:
     """`body relation 0`."""
 
     name: str
-    body: Polynomial
+    body: Formula
     relation: Relation
+
+    def without(self, monomial: tuple[int, ...]) -> Formula:
+        return Formula({m: c for m, c in self.body.written.items() if m != monomial}, self.body.graph)
 
     def as_bound(self) -> tuple[int, float, float] | None:
         """The variable and its range, if this is an inequality between one variable and a number."""
-        terms = self.body.terms
+        terms = self.body.written
         if self.relation == "==" or len(terms) - (() in terms) != 1:
             return None
         monomial = max(terms)
-        edge = -terms.get((), 0.0) * terms[monomial]
-        if len(monomial) != 1 or abs(terms[monomial]) != 1 or abs(edge) >= INFINITE_BOUND:
+        edge = -terms.get((), 0) * terms[monomial]
+        if len(monomial) != 1 or monomial[0] < 0 or abs(terms[monomial]) != 1 or abs(edge) >= INFINITE_BOUND:
             return None
         from_below = (self.relation == ">=") == (terms[monomial] > 0)
-        return (monomial[0], edge, math.inf) if from_below else (monomial[0], -math.inf, edge)
+        return (monomial[0], precise(edge), math.inf) if from_below else (monomial[0], -math.inf, precise(edge))
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,10 +93,10 @@ class MatrixConstraint:
     """The symmetric matrix `rows` is positive semidefinite. A second-order cone is its arrow matrix."""
 
     name: str
-    rows: tuple[tuple[Polynomial, ...], ...]
+    rows: tuple[tuple[Formula, ...], ...]
 
     @classmethod
-    def symmetric(cls, name: str, rows: Sequence[Sequence[Polynomial]]) -> MatrixConstraint:
+    def symmetric(cls, name: str, rows: Sequence[Sequence[Formula]]) -> MatrixConstraint:
         """From a matrix as a user gave it. Entries may differ from their mirror images by rounding alone."""
         size = len(rows)
         if not size or any(len(row) != size for row in rows):
@@ -90,6 +104,8 @@ class MatrixConstraint:
             raise UsageError(f"a matrix inequality needs a square matrix, not {size} rows of {lengths} entries")
         for i in range(size):
             for j in range(i):
+                if rows[i][j] == rows[j][i]:
+                    continue
                 a, b = rows[i][j].terms, rows[j][i].terms
                 if not all(math.isclose(a.get(m, 0), b.get(m, 0), rel_tol=1e-13) for m in a.keys() | b.keys()):
                     raise UsageError(
@@ -99,11 +115,19 @@ class MatrixConstraint:
         return cls(name, tuple(tuple(rows[min(i, j)][max(i, j)] for j in range(size)) for i in range(size)))
 
     @classmethod
-    def cone(cls, name: str, entries: Sequence[Polynomial], radius: Polynomial) -> MatrixConstraint:
+    def cone(cls, name: str, entries: Sequence[Formula], radius: Formula) -> MatrixConstraint:
         """The Euclidean norm of the entries is at most the radius."""
-        zero, indices = Polynomial(), range(len(entries))
+        zero, indices = Formula(), range(len(entries))
         rest = [(entries[i], *(radius if i == j else zero for j in indices)) for i in indices]
         return cls(name, ((radius, *entries), *rest))
+
+
+def _check_names(variables: Sequence[Variable]) -> None:
+    if not variables:
+        raise UsageError("the problem has no variable; make some with popsolve.variables")
+    for name, twin in pairwise(sorted(variable.name for variable in variables)):
+        if name == twin:
+            raise UsageError(f"two different variables are named {name!r}; make each variable once")
 
 
 class Problem:
@@ -117,7 +141,7 @@ class Problem:
     file: str | None
     variables: tuple[Variable, ...]
     sense: Sense
-    objective: Polynomial  # zero for a system of equations
+    objective: Formula  # zero for a system of equations
     constraints: tuple[Constraint, ...]
     matrices: tuple[MatrixConstraint, ...]
     objective_variable: int | None  # GAMS optimises one variable, which is then the whole `objective`
@@ -131,18 +155,21 @@ class Problem:
         variables: Any = (),
         name: str = "problem",
     ) -> None:
-        from popsolve.modelling.expression import Numbering, labelled  # a problem from a file has no use for NumPy
+        # A problem from a file has no use for NumPy.
+        from popsolve.modelling.expression import Numbering, as_expression, flatten, labelled
 
         if minimize is not None and maximize is not None:
             raise UsageError("give minimize or maximize, not both")
         self.name, self.file, self.objective_variable = str(name), None, None
         self.sense = "min" if maximize is None else "max"
-        goal = maximize if maximize is not None else minimize if minimize is not None else 0
+        goal = as_expression(maximize if maximize is not None else minimize if minimize is not None else 0)
         conditions = labelled(subject_to)
-        numbering = Numbering(goal, [condition for _, condition in conditions], variables)
+        entries = [entry for _, condition in conditions for row in condition.rows for entry in row]
+        numbering = Numbering([goal, *entries, *map(as_expression, flatten(variables))])
         declared, rows, matrices = numbering.declarations, [], []
+        _check_names(declared)
         for position, (label, condition) in enumerate(conditions, 1):
-            parts = [[numbering.polynomial(entry) for entry in row] for row in condition.rows]
+            parts = [[numbering.formula(entry) for entry in row] for row in condition.rows]
             title = label or f"c{position}"
             if condition.relation == "psd":
                 matrices.append(MatrixConstraint.symmetric(title, parts))
@@ -154,7 +181,7 @@ class Problem:
                     declared[bound[0]] = declared[bound[0]].within(*bound[1:])
                 else:
                     rows.append(row)
-        self.variables, self.objective = tuple(declared), numbering.polynomial(numbering.objective)
+        self.variables, self.objective = tuple(declared), numbering.formula(goal)
         self.constraints, self.matrices = tuple(rows), tuple(matrices)
 
     def __repr__(self) -> str:
@@ -168,7 +195,7 @@ class Problem:
     def _of(
         cls,
         variables: Sequence[Variable],
-        objective: Polynomial,
+        objective: Formula,
         constraints: Sequence[Constraint] = (),
         *,
         sense: Sense = "min",
@@ -184,25 +211,35 @@ class Problem:
         self.constraints, self.matrices = tuple(constraints), tuple(matrices)
         return self
 
+    @property
+    def graph(self) -> Graph:
+        """The nodes, which all its formulas share."""
+        return self.objective.graph
+
+    @property
+    def formulas(self) -> list[Formula]:
+        entries = [entry for matrix in self.matrices for row in matrix.rows for entry in row]
+        return [self.objective, *(row.body for row in self.constraints), *entries]
+
     @cached_property
     def objective_row(self) -> int | None:
         """The equality `c z + p(x) = 0` that defines the objective variable z, if there is one."""
         z = self.objective_variable
+        if z is None:
+            return None
         rows = [
             k
             for k, row in enumerate(self.constraints)
-            if row.relation == "==" and (z,) in row.body.terms and sum(z in m for m in row.body.terms) == 1
+            if row.relation == "==" and (z,) in row.body.written and z not in row.without((z,)).variables
         ]
-        return min(rows, key=lambda k: self.constraints[k].body.degree, default=None)
+        return rows[0] if len(rows) == 1 else min(rows, key=lambda k: self.constraints[k].body.degree, default=None)
 
     @cached_property
     def size(self) -> Size:
         """The objective variable and the row that defines it are not counted."""
-        bodies = [self.objective, *(row.body for row in self.constraints)]
-        bodies += [entry for matrix in self.matrices for row in matrix.rows for entry in row]
         return Size(
             variables=len(self.variables) - (self.objective_variable is not None),
             constraints=len(self.constraints) + len(self.matrices) - (self.objective_row is not None),
-            degree=max(body.degree for body in bodies),
+            degree=max(body.degree for body in self.formulas),
             integers=sum(variable.domain != "real" for variable in self.variables),
         )

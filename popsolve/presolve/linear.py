@@ -12,6 +12,7 @@ from popsolve.presolve.scale import Scaled, scale_polynomials
 from popsolve.presolve.substitute import Images
 
 _SMALLEST_PIVOT = 0.05  # of its row's largest slope
+_MOST_TERMS = 100_000
 
 
 def eliminate_linear(scaled: Scaled) -> Scaled:
@@ -30,7 +31,7 @@ def eliminate_linear(scaled: Scaled) -> Scaled:
         value = exact.solve_for(h, i)
         substitute = exact.Substitution({i: value})
         values = {j: substitute(image) for j, image in values.items()} | {i: value}
-    if not values:
+    if not values or exact.substitution_size(model.polynomials(), values) > _MOST_TERMS:
         return scaled
     rows = []
     for i in values:

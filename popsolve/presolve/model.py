@@ -7,11 +7,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Floats, Mask
+from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.exact import Terms
 
 Matrix = list[list[Terms]]
+# Each variable's bounds, exactly; an open side is an infinite float. A model's own box is these, rounded outward.
+Ranges = list[tuple[exact.Rational, exact.Rational]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,7 @@ class Model:
     inequalities: list[Terms] = field(default_factory=list)
     equalities: list[Terms] = field(default_factory=list)
     matrices: list[Matrix] = field(default_factory=list)
+    nodes: int = 0  # so many of the last variables stand for subexpressions, each defined by those before it
 
     @property
     def n(self) -> int:
@@ -37,6 +42,18 @@ class Model:
     @property
     def lowest_order(self) -> int:
         return max(1, (self.degree + 1) // 2)
+
+    @property
+    def size(self) -> int:
+        """The number of terms."""
+        return sum(map(len, self.polynomials()))
+
+    def ranges(self) -> Ranges:
+        """Its box, for a model that has no more exact one."""
+        sides = (
+            [b if math.isinf(b) else exact.rational(b) for b in side.tolist()] for side in (self.lower, self.upper)
+        )
+        return list(zip(*sides, strict=True))
 
     def step(self, terms: Terms) -> exact.Rational:
         """The polynomial moves in multiples of this if all its variables are integers; else 0."""
@@ -71,3 +88,8 @@ class Model:
             equalities=[change(h) for h in self.equalities],
             matrices=[[[change(entry) for entry in row] for row in matrix] for matrix in self.matrices],
         )
+
+
+def rounded_outward(ranges: Ranges) -> Box:
+    lower = np.array([exact.round_down(low) for low, _ in ranges], dtype=float)
+    return lower + 0.0, np.array([exact.round_up(high) for _, high in ranges], dtype=float) + 0.0

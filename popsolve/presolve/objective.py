@@ -7,22 +7,22 @@ from dataclasses import replace
 
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Terms
-from popsolve.presolve.model import Model
+from popsolve.presolve.model import Model, Ranges
 from popsolve.presolve.substitute import Images, remove_variables
 
 
-def eliminate_objective(model: Model, z: int, row: int | None, plain: bool) -> tuple[Model, Images]:
-    """If `row` is given, the model's first equality defines z.
+def eliminate_objective(model: Model, z: int, ranges: Ranges, defined: bool, plain: bool) -> tuple[Model, Images]:
+    """If z is `defined`, the model's first equality does that.
 
     Writers often chain definitions (z = a + t, t >= p(x)), so unless `plain` the objective's other
     variables follow, as long as each stands in one row that the objective pushes it against.
     """
     values: Images = {}
-    if row is not None and not model.integer[z]:
+    if defined and not model.integer[z]:
         value = exact.solve_for(model.equalities[0], z)
         rest = replace(model, equalities=model.equalities[1:])
         if _raises_no_degree(rest, z, value):
-            model, values = _with_bounds(rest, z, value), {z: value}
+            model, values = _with_bounds(rest, ranges[z], value), {z: value}
     objective = exact.Substitution(values)(model.objective)
     if not (plain and values):
         model, values = _follow_definitions(model, objective, values)
@@ -74,8 +74,8 @@ def _raises_no_degree(model: Model, z: int, value: Terms) -> bool:
     return all(len(m) + growth * m.count(z) <= degree for terms in model.polynomials() for m in terms if z in m)
 
 
-def _with_bounds(model: Model, z: int, value: Terms) -> Model:
-    sides = ((1, model.lower[z]), (-1, model.upper[z]))
+def _with_bounds(model: Model, bounds: tuple[exact.Rational, exact.Rational], value: Terms) -> Model:
+    sides = zip((1, -1), bounds, strict=True)
     rows = [
         exact.scaled(exact.add(value, exact.affine(-b)), sign) if math.isfinite(b) else exact.affine(-1)
         for sign, b in sides

@@ -47,7 +47,7 @@ class Scaled:
 
     def without(self, values: Images) -> Scaled:
         """With these variables replaced by polynomials in the others."""
-        model, images = remove_variables(self.model, values)
+        model, images = remove_variables(self.model, values, relax=True)
         substitute = exact.Substitution(images)
         kept = [i for i in range(self.model.n) if i not in values]
         origins, centres, units = ([old[i] for i in kept] for old in (self.origins, self.centres, self.units))

@@ -13,18 +13,22 @@ from popsolve.presolve.model import Model
 # How a step is undone: each old variable as a polynomial in the new ones. An absent one is unchanged.
 Images = dict[int, Terms]
 
-# Data such as 0.1 + 0.2 = 0.3 are inconsistent at this level once they are floats.
+# Data such as 0.333333333333333 for 1/3 are inconsistent at this level.
 _NOISE = 1e-12
 
 
-def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
-    """Replace variables by polynomials in the others, and renumber those. Their bounds are the caller's concern."""
+def remove_variables(model: Model, values: Images, relax: bool = False) -> tuple[Model, Images]:
+    """Replace variables by polynomials in the others, and renumber those. Their bounds are the caller's concern.
+
+    With `relax`, a row that cancels down to noise is left out, since scaling would blow it up.
+    """
     if not values:
         return model, {}
     kept = [i for i in range(model.n) if i not in values]
     numbers = {i: new for new, i in enumerate(kept)}
     moved: Images = {i: {(new,): exact.ONE} for i, new in numbers.items() if new != i}
-    inner, magnitude = exact.Substitution(values), exact.Substitution({i: _absolute(v) for i, v in values.items()})
+    inner = exact.Substitution(values)
+    magnitude = exact.Substitution({i: _absolute(v) for i, v in values.items() if relax})
 
     def renumber(terms: Terms) -> Terms:
         return exact.renumbered(terms, numbers) if moved else terms
@@ -33,11 +37,10 @@ def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
         return renumber(inner(terms))
 
     def rows(constraints: list[Terms]) -> list[Terms]:
-        # A row that cancels down to rounding noise says nothing, and would be blown up by scaling.
         changed = []
         for old in constraints:
             new = inner(old)
-            if new is not old:
+            if relax and new is not old:
                 size = magnitude(_absolute(old))
                 if all(abs(c) <= _NOISE * size[monomial] for monomial, c in new.items()):
                     continue
@@ -52,6 +55,7 @@ def remove_variables(model: Model, values: Images) -> tuple[Model, Images]:
         rows(model.inequalities),
         rows(model.equalities),
         [[[substitute(entry) for entry in row] for row in matrix] for matrix in model.matrices],
+        sum(i >= model.n - model.nodes for i in kept),
     )
     return drop_trivial(smaller), moved | {i: renumber(value) for i, value in values.items()}
 
@@ -70,14 +74,20 @@ def drop_trivial(model: Model) -> Model:
     )
 
 
+def drop_contradictions(model: Model) -> tuple[Model, bool]:
+    """Without the constraints that are false constants, and whether there were any."""
+    model = drop_trivial(model)
+    rest = replace(
+        model, inequalities=list(filter(any, model.inequalities)), equalities=list(filter(any, model.equalities))
+    )
+    return rest, len(rest.inequalities + rest.equalities) < len(model.inequalities + model.equalities)
+
+
 def is_empty(model: Model) -> bool:
-    """Whether the box is empty, a constraint is a false constant, or an equality in integers has no solution."""
-    box = (model.lower > model.upper) | (model.lower == np.inf) | (model.upper == -np.inf)
-    rows = drop_trivial(model)
-    if box.any() or not all(any(row) for row in rows.inequalities + rows.equalities):
+    """Whether the box is empty, or an equality in integers has no solution."""
+    if ((model.lower > model.upper) | (model.lower == np.inf) | (model.upper == -np.inf)).any():
         return True
-    steps = [(h.get((), 0) / step, step) for h in model.equalities if (step := model.step(h))]
-    return any(abs(count - round(count)) * min(step, 1) > 1e-5 for count, step in steps)
+    return any((h.get((), 0) / step).denominator != 1 for h in model.equalities if (step := model.step(h)))
 
 
 def pair_inequalities(model: Model) -> Model:

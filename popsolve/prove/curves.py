@@ -1,50 +1,62 @@
-"""The exact test that a polynomial curve stays feasible while the objective falls without limit."""
+"""The exact test that a curve stays feasible while the objective falls without limit."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
+from functools import reduce
+from operator import add, mul
 
 from popsolve.algebra import exact
-from popsolve.algebra.exact import Rational, Terms
-from popsolve.presolve.model import Model
+from popsolve.algebra.germs import Germ, along, constant
+from popsolve.presolve.model import Model, Ranges
 
-# A polynomial in t is held as Terms in the single variable 0.
-Curve = dict[int, Terms]
+_STARTS = (0, *(2**k for k in range(200)))
+_DOUBT = exact.rational(10) ** -12
 
 
-def prove(model: Model, curve: Curve) -> list[list[Rational]] | None:
-    """The curve's coefficients, restarted late enough to be feasible for all t >= 0; None if it proves nothing."""
-    along = exact.Substitution(curve)
-    objective = along(model.objective)
-    if not exact.degree(objective) or _lead(objective) > 0 or any(along(h) for h in model.equalities):
+def prove(model: Model, ranges: Ranges, curve: Sequence[Germ], rounded: bool = False) -> list[Germ] | None:
+    """The curve, restarted late enough to be feasible for all t >= 0; None if it proves nothing.
+
+    If the model has `rounded` constants, the objective must fall by more than their errors could explain.
+    """
+    try:
+        conditions = _conditions(model, ranges, curve, rounded)
+    except ArithmeticError:
         return None
-    conditions = [along(g) for g in model.inequalities]
-    for i, (low, high) in enumerate(zip(model.lower.tolist(), model.upper.tolist(), strict=True)):
-        if model.integer[i] and any(c.denominator != 1 for c in curve[i].values()):
-            return None
-        if math.isfinite(low):
-            conditions.append(exact.add(curve[i], exact.affine(-low)))
-        if math.isfinite(high):
-            conditions.append(exact.add(exact.affine(high), exact.scaled(curve[i], -1)))
-    for matrix in model.matrices:
-        conditions += _characteristic([[along(entry) for entry in row] for row in matrix])
-    if any(_lead(p) < 0 for p in conditions):
+    if conditions is None:
         return None
-    # A polynomial with no negative coefficient is nonnegative for t >= 0, and a later start keeps it so.
-    for start in (0, *(2**k for k in range(64))):
-        shift = exact.Substitution({0: exact.affine(start, 1)})
-        conditions = [p for p in conditions if min(shift(p).values(), default=0) < 0]
-        if not conditions:
-            shifted = (shift(curve[i]) for i in range(model.n))
-            return [[p.get((0,) * k, exact.rational(0)) for k in range(exact.degree(p) + 1)] for p in shifted]
+    parts = list(curve)
+    for start in _STARTS:
+        conditions = [g for g in conditions if not g.shifted(start).keeps_sign()]
+        parts = [x for x in parts if not x.shifted(start).is_defined()]
+        if not conditions and not parts:
+            return [x.shifted(start) for x in curve]
     return None
 
 
-def _lead(p: Terms) -> Rational:
-    return p[max(p)] if p else 0
+def _conditions(model: Model, ranges: Ranges, curve: Sequence[Germ], rounded: bool) -> list[Germ] | None:
+    """What must not be negative, provided that it is not so for large t."""
+    objective = along(model.objective, curve)
+    for term in (along({m: c}, curve) for m, c in model.objective.items()) if rounded else ():
+        objective += term * constant(_DOUBT * term.sign)
+    # It grows like a power of t that is a multiple of 1/2.
+    if objective.sign >= 0 or (reduce(mul, [objective] * 4) - Germ.of({1: 1})).sign <= 0:
+        return None
+    conditions = []
+    for x, whole, (low, high) in zip(curve, model.integer, ranges, strict=True):
+        if whole and (x.coefficients is None or any(c.denominator != 1 for c in x.coefficients)):
+            return None
+        conditions += [] if isinstance(low, float) else [x - constant(low)]
+        conditions += [] if isinstance(high, float) else [constant(high) - x]
+    if any(g.sign < 0 for g in conditions) or any(along(h, curve) for h in model.equalities):
+        return None
+    conditions += [along(g, curve) for g in model.inequalities]
+    for matrix in model.matrices:
+        conditions += _characteristic([[along(entry, curve) for entry in row] for row in matrix])
+    return None if any(g.sign < 0 for g in conditions) else conditions
 
 
-def _characteristic(matrix: list[list[Terms]]) -> list[Terms]:
+def _characteristic(matrix: list[list[Germ]]) -> list[Germ]:
     """The elementary symmetric functions of the eigenvalues, all nonnegative exactly when the matrix is PSD.
 
     By Faddeev and LeVerrier: e_k = trace(A B) / k, and then B becomes e_k I - A B, starting from I.
@@ -52,7 +64,7 @@ def _characteristic(matrix: list[list[Terms]]) -> list[Terms]:
     indices = range(len(matrix))
     product, functions = matrix, []
     for k in indices:
-        functions.append(e := exact.scaled(exact.add(*(product[i][i] for i in indices)), exact.ONE / (k + 1)))
-        b = [[exact.add(e if i == j else {}, exact.scaled(product[i][j], -1)) for j in indices] for i in indices]
-        product = [[exact.add(*map(exact.multiply, row, column)) for column in b] for row in matrix]
+        functions.append(e := reduce(add, (product[i][i] for i in indices)) / constant(k + 1))
+        b = [[e - product[i][j] if i == j else -product[i][j] for j in indices] for i in indices]
+        product = [[reduce(add, map(mul, row, column)) for column in b] for row in matrix]
     return functions

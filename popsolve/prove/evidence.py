@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.exact import Rational
 from popsolve.result import Solution
+
+if TYPE_CHECKING:
+    from popsolve.algebra.germs import Germ
 
 TIE = 1e-6  # points this close in relative objective are equally good
 
@@ -30,11 +33,17 @@ class Bound(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A feasible point. `solution` is None for a part of a problem."""
+    """`verified` if an exactly feasible point is proved to lie next to `exact`; else it is within the tolerance.
+
+    It `leans` on the tolerance if it could not be made feasible even to rounding. `solution` is None for a model that
+    stands for no whole problem.
+    """
 
     x: Floats
+    exact: list[Rational]
     objective: float
-    violation: float
+    verified: bool
+    leans: bool
     solution: Solution | None
 
 
@@ -46,12 +55,19 @@ class Enclosure(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """For each variable a polynomial in t, constant first: feasible for t >= 0, and the objective has no limit."""
+    """Feasible for t >= 0, and the objective has no limit along it. `start` is its point at t = 0."""
 
-    coefficients: list[list[Rational]]
+    variables: list[Germ]
+    start: Point
+
+
+class Cover(NamedTuple):
+    """Small boxes that together hold every global minimiser."""
+
+    boxes: list[Box]
 
 
 class Census(NamedTuple):
-    """The known points are all the global minimisers, as `method` shows."""
+    """All the global minimisers."""
 
-    method: str
+    points: list[Point]

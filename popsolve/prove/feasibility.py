@@ -1,4 +1,4 @@
-"""The one test of a point, on the problem as read."""
+"""The test of a point on the problem as it was written."""
 
 from __future__ import annotations
 
@@ -6,63 +6,150 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from gmpy2 import mpq
+
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Monomial, Rational
+from popsolve.algebra.graph import Sum, terms_at
+from popsolve.algebra.numbers import meant
 from popsolve.modelling.problem import MatrixConstraint, Problem, Variable
 from popsolve.result import Solution
 
-TOLERANCE = 1e-6
+_ROUNDING = 2.0**-51  # of a coordinate: two units in its last place
 
 
 class Violation(NamedTuple):
-    """`scaled` is `absolute` over the largest term's magnitude, where that exceeds 1."""
+    """`scaled` is relative to the row's own size. No tolerance excuses one that is `strict`."""
 
     name: str
     absolute: float
     scaled: float
+    strict: bool = False
 
 
-def domain_violation(variable: Variable, value: float) -> float:
-    """The distance from the variable's bounds and domain."""
-    if not math.isfinite(value):
-        return math.inf
-    outside = max(variable.lower - value, value - variable.upper, 0.0)
-    if variable.domain == "integer":
-        return max(outside, abs(value - round(value)))
-    return max(outside, abs(abs(value) - 1)) if variable.domain == "spin" else outside
+class Evaluation:
+    """The problem at a point, in exact arithmetic. A coordinate means the decimal that it prints as."""
+
+    def __init__(self, problem: Problem, point: Sequence[float]) -> None:
+        self.problem, self.point = problem, point
+        self._sums = [formula.written for formula in problem.formulas]
+        self.exact = [_meant(variable, value) for variable, value in zip(problem.variables, point, strict=True)]
+        self._values = problem.graph.values(self._sums, self.exact)
+        self._discrete = {
+            k for k, variable in enumerate(problem.variables) if variable.domain != "real" or variable.values
+        }
+        self._blur = {k: _ROUNDING * abs(value) * (k not in self._discrete) for k, value in enumerate(point)}
+        for node in problem.graph.below(self._sums):
+            definition = problem.graph.definitions[node]
+            if self._discrete and self._discrete.issuperset(exact.support(definition)):
+                self._discrete.add(node)
+
+    @property
+    def objective(self) -> Rational:
+        return sum(terms_at(self.problem.objective.written, self._values))
+
+    def violations(self) -> Iterator[Violation]:
+        """The nonzero ones."""
+        for variable, value in zip(self.problem.variables, self.exact, strict=True):
+            yield from _outside(variable, value)
+        for row in self.problem.constraints:
+            value = sum(terms_at(row.body.written, self._values))
+            if (excess := {"==": abs(value), "<=": value, ">=": -value}[row.relation]) > 0:
+                yield self._broken(row.name, row.body.written, excess)
+        for matrix in self.problem.matrices:
+            yield from self._indefinite(matrix)
+
+    def _broken(self, name: str, terms: Sum, excess: Rational) -> Violation:
+        if not (any(terms) and self._discrete.issuperset(exact.support(terms))):
+            return Violation(name, exact.to_float(excess), self._relative(terms, excess))
+        size = max(map(abs, terms_at(terms, self._values)))
+        return Violation(name, exact.to_float(excess), exact.to_float(excess / size), strict=True)
+
+    def _relative(self, terms: Sum, excess: Rational) -> float:
+        """A product is as near to 0 as its nearest factor."""
+        if len(terms) == 1 and (factors := [i for i in next(iter(terms)) if i < 0 and i not in self._discrete]):
+            return min(self._relative(self.problem.graph.definitions[i], abs(self._values[i])) for i in factors)
+        size = self._size(terms)
+        if excess > 1e-12 * size and excess <= self._spread(terms) < math.inf:
+            return 0.0  # no point in floats can do better than their spacing allows
+        return exact.to_float(excess / size) if excess else 0.0
+
+    def _size(self, terms: Sum) -> Rational:
+        """The largest term, with the integers' values put in first. A bracket counts with its value."""
+        groups: dict[Monomial, Rational] = {}
+        for monomial, value in zip(terms, terms_at(terms, self._values), strict=True):
+            key = tuple(i for i in monomial if i not in self._discrete) if self._discrete else monomial
+            groups[key] = groups.get(key, 0) + value
+        return max(map(abs, groups.values()), default=0)
+
+    def _spread(self, terms: Sum) -> float:
+        """How far rounding the coordinates can move the sum."""
+        graph = self.problem.graph
+        for node in graph.below([terms], self._blur):
+            self._blur[node] = self._spread(graph.definitions[node])
+        total = 0.0
+        for monomial, c in terms.items():
+            size, spread = exact.to_float(abs(c)), 0.0
+            for i in monomial:
+                factor = exact.to_float(abs(self._values[i]))
+                size, spread = size * factor, spread * (factor + self._blur[i]) + size * self._blur[i]
+            total += spread
+        return total if total >= 0 else 0.0
+
+    def _indefinite(self, matrix: MatrixConstraint) -> Iterator[Violation]:
+        """Each row and column is scaled by its diagonal entry's size, so that their units do not matter."""
+        import numpy as np
+
+        entries = [[entry.written for entry in row] for row in matrix.rows]
+        values = np.array([[exact.to_float(sum(terms_at(entry, self._values))) for entry in row] for row in entries])
+        sizes = np.array([[exact.to_float(self._size(entry)) for entry in row] for row in entries])
+        if not np.isfinite(sizes + values).all():
+            yield Violation(matrix.name, math.inf, math.inf)
+        elif (least := float(np.linalg.eigvalsh(values)[0])) < 0:
+            roots = np.sqrt(np.maximum(sizes.diagonal(), 1e-12 * sizes.max()))
+            yield Violation(
+                matrix.name, -least, max(0.0, -float(np.linalg.eigvalsh(values / np.outer(roots, roots))[0]))
+            )
 
 
-def constraint_violations(problem: Problem, point: Sequence[float]) -> Iterator[Violation]:
-    for row in problem.constraints:
-        value, magnitude = row.body.evaluate(point)
-        excess = {"==": abs(value), "<=": value, ">=": -value}[row.relation]
-        yield _violation(row.name, excess, magnitude)
-    for matrix in problem.matrices:
-        yield _matrix_violation(matrix, point)
-
-
-def as_solution(problem: Problem, point: Sequence[float]) -> Solution | None:
-    """The point as a solution, or None unless it is feasible."""
-    if any(domain_violation(variable, value) for variable, value in zip(problem.variables, point, strict=True)):
+def as_solution(
+    problem: Problem, values: Sequence[Rational], objective: float, verified: bool, tolerance: float
+) -> Solution | None:
+    """The point in floats. None if it is neither proved to be next to a feasible one nor within the tolerance."""
+    point = [_rounded(variable, value) for variable, value in zip(problem.variables, values, strict=True)]
+    if not all(map(math.isfinite, [objective, *point])):
         return None
-    violations = list(constraint_violations(problem, point))
+    violations = list(Evaluation(problem, point).violations())
     worst = max((v.scaled for v in violations), default=0.0)
-    objective = problem.objective.value(point)
-    if worst > TOLERANCE or not math.isfinite(objective):
+    if any(v.strict for v in violations) or (worst > tolerance and not verified):
         return None
-    values = {variable.name: value + 0.0 for variable, value in zip(problem.variables, point, strict=True)}
-    return Solution(objective + 0.0, worst, values, max((v.absolute for v in violations), default=0.0))
+    named = {variable.name: float(value) + 0.0 for variable, value in zip(problem.variables, point, strict=True)}
+    return Solution(objective + 0.0, worst, named, max((v.absolute for v in violations), default=0.0), verified)
 
 
-def _violation(name: str, excess: float, magnitude: float) -> Violation:
-    if not math.isfinite(excess) or not math.isfinite(magnitude):
-        return Violation(name, math.inf, math.inf)
-    excess = max(0.0, excess)
-    return Violation(name, excess, excess / max(1.0, magnitude))
+def _rounded(variable: Variable, value: Rational) -> float:
+    return min(max(exact.to_float(value), variable.lower), variable.upper)
 
 
-def _matrix_violation(matrix: MatrixConstraint, point: Sequence[float]) -> Violation:
-    import numpy as np
+def _meant(variable: Variable, value: float) -> Rational:
+    """The float nearest to a bound or a listed value stands for that number."""
+    for number in (*variable.values, *(meant(b) for b in (variable.lower, variable.upper) if b == value)):
+        if float(number) == value:
+            return mpq(number)
+    return mpq(value if variable.domain != "real" else meant(value))
 
-    entries = np.array([[entry.evaluate(point) for entry in row] for row in matrix.rows])
-    if not np.isfinite(entries).all():
-        return _violation(matrix.name, math.inf, math.inf)
-    return _violation(matrix.name, -float(np.linalg.eigvalsh(entries[..., 0])[0]), float(entries[..., 1].max()))
+
+def _outside(variable: Variable, value: Rational) -> Iterator[Violation]:
+    if not variable.lower < (near := float(value)) < variable.upper and (
+        distance := max(variable.lower - near, near - variable.upper)
+    ):
+        yield Violation(f"bounds of {variable.name}", distance, distance, strict=True)
+    elif variable.domain != "real" or variable.values:
+        allowed = variable.values or ((-1, 1) if variable.domain == "spin" else (round(value),))
+        if miss := min(abs(value - other) for other in allowed):
+            yield Violation(
+                f"{'values' if variable.values else 'integrality'} of {variable.name}",
+                float(miss),
+                float(miss),
+                strict=True,
+            )

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.algebra.polynomial import Monomial
+from popsolve.algebra.exact import Monomial
 from popsolve.presolve.model import Matrix, Model
 from popsolve.relax.cliques import Cliques
 from popsolve.relax.constraints import Constraints

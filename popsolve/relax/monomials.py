@@ -10,7 +10,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from popsolve.algebra.arrays import Ints, Mask, ragged
-from popsolve.algebra.polynomial import Monomial
+from popsolve.algebra.exact import Monomial
 
 Basis = tuple[Monomial, ...]
 

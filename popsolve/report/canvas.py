@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -16,7 +17,7 @@ class Canvas:
     """Styled for `stream` if that is a terminal, else plain. No line is wrapped or cut, so that grep finds it whole."""
 
     def __init__(self, stream: TextIO | None = None) -> None:
-        self._console = Console(file=stream, highlight=False) if stream and stream.isatty() else None
+        self._console = terminal(stream) if stream and stream.isatty() else None
         self._lines: list[Text] = []
 
     def line(self, *parts: str | tuple[str, str]) -> None:
@@ -67,3 +68,8 @@ class Canvas:
         with self._console.capture() as capture:
             self._console.print(Text("\n").join(self._lines), soft_wrap=True)
         return capture.get()
+
+
+def terminal(stream: TextIO) -> Console:
+    """An empty NO_COLOR means colour; older versions of rich take it otherwise."""
+    return Console(file=stream, highlight=False, no_color=bool(os.environ.get("NO_COLOR")))

@@ -37,9 +37,12 @@ def _draw_point(canvas: Canvas, record: Record) -> None:
     def size(value: float | None) -> str:
         return "overflow" if value is None else small(value)
 
-    canvas.line(
-        ("The point is feasible", "bold green") if record["feasible"] else ("The point is infeasible", "bold red")
-    )
+    if record["feasible"]:
+        canvas.line(
+            ("The point is feasible" + " within the tolerance, not verified" * (not record["verified"]), "bold green")
+        )
+    else:
+        canvas.line(("The point is infeasible", "bold red"))
     objective = "overflow" if record["objective"] is None else number(record["objective"], 12)
     worst = f"absolute {size(record['absolute_violation'])}, scaled {size(record['violation'])}"
     canvas.pairs([("Objective", objective), ("Violation", worst)])

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.graph import Sum, terms_at
 from popsolve.modelling.problem import Problem, Variable
 from popsolve.report.figure import BLUE, GREY, RED
 from popsolve.report.words import printable
@@ -75,13 +76,18 @@ def _sample(plane: Plane, xs: np.ndarray, ys: np.ndarray) -> tuple[np.ndarray, n
     problem, z, row = plane.problem, plane.problem.objective_variable, plane.problem.objective_row
     values = {plane.x: xs, plane.y: ys}
 
-    def at(polynomial: Polynomial) -> np.ndarray:
-        terms = (math.prod((values[k] for k in monomial), start=c) for monomial, c in polynomial.terms.items())
-        return np.zeros_like(xs) + sum(terms)
+    def at(formula: Formula) -> np.ndarray:
+        known = dict(values)
+        for node in formula.graph.below([formula.written]):
+            known[node] = total(formula.graph.definitions[node], known)
+        return total(formula.written, known)
+
+    def total(terms: Sum, known: dict[int, np.ndarray]) -> np.ndarray:
+        return sum(terms_at({monomial: float(c) for monomial, c in terms.items()}, known), np.zeros_like(xs))
 
     if z is not None and row is not None:
         values[z] = np.zeros_like(xs)
-        values[z] = -at(problem.constraints[row].body) / problem.constraints[row].body.terms[(z,)]
+        values[z] = -at(problem.constraints[row].body) / float(problem.constraints[row].body.written[(z,)])
     slacks = [np.ones_like(xs)]
     for k, value in values.items():
         slacks += [value - problem.variables[k].lower, problem.variables[k].upper - value]

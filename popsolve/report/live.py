@@ -7,13 +7,14 @@ from collections import Counter
 from types import TracebackType
 from typing import TextIO
 
-from rich.console import Console, Group, RenderableType
+from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from popsolve.report.canvas import terminal
 from popsolve.report.words import TONES, number, printable, small, status_words
 from popsolve.result import Result
 
@@ -25,7 +26,7 @@ class LiveProgress:
     """A line for each running problem, under a bar if there are several problems."""
 
     def __init__(self, stream: TextIO, total: int) -> None:
-        console = Console(file=stream, highlight=False)
+        console = terminal(stream)
         self._live = Live(
             console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
         )

@@ -14,8 +14,9 @@ _REST = "--print-level 3, --output FILE and --json give them all."
 
 def points(result: Result, complete: bool) -> list[Grid]:
     grids = []
-    if result.curve:
-        rows = [[name, _polynomial_in_t(coefficients)] for name, coefficients in result.curve.items()]
+    if result.curve or result.curve_text:
+        polynomials = {name: _polynomial_in_t(coefficients) for name, coefficients in (result.curve or {}).items()}
+        rows = list(map(list, (polynomials or result.curve_text or {}).items()))
         grids.append(_shortened(Grid("Feasible curve, for t >= 0", [], rows, "ll"), complete))
     solutions = result.solutions
     if solutions and not complete:

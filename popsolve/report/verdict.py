@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from popsolve.options import AUTOMATIC_TIME_LIMIT
-from popsolve.report.words import number, small
+from popsolve.report.words import is_numerical, number, small
 from popsolve.result import Result
 
 _STOPS = {
@@ -17,6 +17,11 @@ _STOPS = {
 def verdict(result: Result) -> tuple[str, list[str]]:
     """A headline, and the sentences that back it."""
     headline, sentences = _claim(result)
+    if is_numerical(result):
+        headline += " (not verified)"
+    if result.solutions and not all(solution.verified for solution in result.solutions):
+        which = "The point" if len(result.solutions) == 1 else "A point"
+        sentences.append(f"{which} is not verified: it meets the constraints only within the feasibility tolerance.")
     if result.stop_reason in _STOPS:
         sentences.append(_STOPS[result.stop_reason])
     return headline, sentences
@@ -84,6 +89,8 @@ def advice(result: Result) -> list[str]:
     finished = result.solver and result.stop_reason in ("order_reached", "numerical")
     if result.bound is None and finished and not options.get("radius"):
         tips.append("Give every variable finite bounds, or search a ball with --radius R.")
+    if options.get("verified") and result.solutions:
+        tips.append("Leave out --verified, so that a numerical bound may close the gap.")
     if result.gap is not None and 0 < result.gap <= 1e-3:
         tips.append(f"Accept this gap: --gap {1.5 * result.gap:.0e}.")
     return tips or ["Tighten the variables' bounds, or try another --seed."]

@@ -24,12 +24,14 @@ MOST_VARIABLES = 100
 BATCH_SIZE = 150_000
 # The tolerance of the prediction, and the size at which a path is given up.
 ATTEMPTS = ((3e-3, 1e7), (3e-4, 1e13), (1e-4, 1e13))
+# Relative errors of a simple root, and the width of a cluster that may pass for a multiple one.
+SIMPLE_BLUR, MULTIPLE_BLUR = 1e-6, 1e-2
 
 
 def real_root_candidates(
     model: Model, rng: np.random.Generator, deadline: float, max_paths: int = 20000
-) -> tuple[list[Floats], bool]:
-    """The nearly real ends of the paths, and whether every complex root was accounted for.
+) -> tuple[list[tuple[Floats, Floats]], bool]:
+    """The nearly real ends of the paths, with radii that hold their roots; and whether no complex root is missing.
 
     The box and all other constraints are ignored. There is no search with fewer equalities than variables.
     """
@@ -38,7 +40,7 @@ def real_root_candidates(
     if 0 in degrees:
         return [], False
     if not n:
-        return [np.zeros(0)], True
+        return [(np.zeros(0), np.zeros(0))], True
     bezout = math.prod(degrees[:n])
     if len(degrees) < n or n > MOST_VARIABLES or bezout > max_paths or time.monotonic() > deadline:
         return [], False
@@ -58,8 +60,13 @@ def real_root_candidates(
                 break
         exhaustive = roots.count == expected
         others = np.reshape([root for root, _ in roots.multiple], (-1, n)) if exhaustive else roots.doubtful
-        real = np.concatenate([_nearly_real(roots.simple, 1e-6), _nearly_real(others, 1e-2)]) * scales
-    return [x for x in real if np.isfinite(x).all()], exhaustive and bool(np.isfinite(real).all())
+        real = [
+            (x * scales, 2 * blur * np.maximum(1.0, np.abs(x)) * scales)
+            for points, blur in ((roots.simple, SIMPLE_BLUR), (others, MULTIPLE_BLUR))
+            for x in _nearly_real(points, blur)
+        ]
+    finite = [root for root in real if np.isfinite(root).all()]
+    return finite, exhaustive and len(finite) == len(real)
 
 
 def _track(homotopy: Homotopy, count: int, tolerance: float, horizon: float, deadline: float) -> Paths:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.algebra.exact import Terms
-from popsolve.algebra.polynomial import Monomial
+from popsolve.algebra.exact import Monomial, Terms
 
 Complexes = NDArray[np.complex128]
 Equation = dict[Monomial, complex]

@@ -21,7 +21,9 @@ class Description:
 def describe(problem: Problem) -> Description:
     presolved = presolve(problem, plain=True)
     model = presolved.model
-    names = [problem.variables[k].name for k in presolved.origins()]
+    names = [presolved.names[k] for k in presolved.origins]
     cliques = [[names[i] for i in clique] for clique in maximal_cliques(model.n, model.ties())]
     unbounded = [names[i] for i in np.flatnonzero(~np.isfinite(model.lower) | ~np.isfinite(model.upper))]
+    declared = {variable.name for variable in problem.variables}
+    unbounded = [name for name in unbounded if name in declared]
     return Description(model.lowest_order, cliques, unbounded)

@@ -27,7 +27,7 @@ class Duality:
     def __init__(self, presolved: Presolved, attempt: Attempt) -> None:
         self._presolved, self._attempt = presolved, attempt
         self._scaled, self._plan = attempt.design.scaled, attempt.design.plan
-        self._names = [variable.name for variable in presolved.problem.variables]
+        self._names = presolved.names
 
     def __reduce__(self) -> tuple:
         return type(None), ()  # a Result crosses processes without its SDP
@@ -102,7 +102,7 @@ class Duality:
 
     @cached_property
     def _unscale(self) -> exact.Substitution:
-        origins, images = self._presolved.origins(), {}
+        origins, images = self._presolved.origins, {}
         for i, origin in enumerate(self._scaled.origins):
             k = origins[origin]
             outer = self._presolved.images[k]
@@ -138,7 +138,7 @@ class Duality:
             return None, 1.0
         mine = {m: exact.to_float(c) for m, c in self._unscale(weight[0][0]).items()}
         for row in self._presolved.problem.constraints:
-            body = row.body.terms
+            body = {} if self._presolved.nodes else row.body.terms
             if body.keys() == mine.keys() and (row.relation == "==") == equality and body:
                 ratios = np.array([mine[m] / c for m, c in body.items()]) * (-1 if row.relation == "<=" else 1)
                 if np.allclose(ratios, ratios[0], rtol=1e-12, atol=0) and (equality or ratios[0] > 0):

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.algebra import exact
-from popsolve.algebra.exact import Terms
-from popsolve.algebra.polynomial import Monomial
+from popsolve.algebra.exact import Monomial, Terms
 from popsolve.files import write_atomically
 from popsolve.relax.assemble import basis_of
 from popsolve.sdp.export import sdpa_text, sedumi_bytes
@@ -42,8 +41,9 @@ def _key(summary: Summary, attempt: Attempt) -> str:
     presolved, monomials = summary.presolved, attempt.relaxation.assembly.monomials
     low = np.flatnonzero(~monomials[:, 1:].any(axis=1))
     columns = {(int(i) - 1,) if i else (): int(k) for k, i in zip(low, monomials[low, 0], strict=True)}
+    problem = presolved.problem
     scaled = exact.Substitution(dict(enumerate(attempt.design.scaled.images)))
-    images = [scaled(x) for k, x in enumerate(presolved.images) if k != presolved.problem.objective_variable]
+    images = [scaled(presolved.images[k]) for k in range(len(problem.variables)) if k != problem.objective_variable]
     terms = [(k, columns[m], float(c)) for k, x in enumerate(images) for m, c in x.items() if m in columns]
     rows, places, values = zip(*terms, strict=True) if terms else ((), (), ())
     constants, slopes = attempt.lmi.express(csr_array((values, (rows, places)), (len(images), len(monomials))))
@@ -59,7 +59,8 @@ def _key(summary: Summary, attempt: Attempt) -> str:
 
 def _details(summary: Summary, attempt: Attempt) -> str:
     scaled, plan, hierarchy = attempt.design.scaled, attempt.design.plan, attempt.design.hierarchy
-    names = [f"{summary.names[i]}'" for i in scaled.origins]
+    sources = summary.names
+    names = [f"{sources[i]}'" for i in scaled.origins]
     model = scaled.model
 
     def show(terms: Terms) -> str:

@@ -3,90 +3,129 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Rational
+from popsolve.local.continuous import TOLERANCE
 from popsolve.local.solver import LocalSolver
+from popsolve.local.witness import Settled, Settler
 from popsolve.presolve.model import Model
+from popsolve.presolve.reduce import Presolved
 from popsolve.prove.evidence import TIE, Point
-from popsolve.prove.feasibility import TOLERANCE
-from popsolve.result import Solution
+from popsolve.prove.feasibility import as_solution
+from popsolve.prove.isolation import is_isolated
 from popsolve.search.context import Context
 from popsolve.search.knowledge import Knowledge
-from popsolve.search.sizes import LARGE
+from popsolve.search.sizes import FAR, LARGE, MEDIUM
 
 _STRAYS = 40
 _GRACE = 0.2  # seconds past the time limit, so that the last relaxation still gives its point
-_CONTENDER = 1e-2  # a point further above the best one, relatively, is not judged
-_SAME, _APART = 1e-6, 3e-2  # relative distances: between them, a ridge decides whether two points are one
+_CONTENDER = 1e-2  # relative: a point this far above an unverified one may still replace it
+_ROUNDING = 1e-13  # a point that misses a row by more leans on the tolerance
+_FARTHEST_MISS = 1e-2  # far from the origin, a row's own size would excuse more
+_SAME, _APART = 1e-10, 3e-2  # relative distances: between them, it takes a test to say whether two points are one
 _STEPS = (0.2, 0.03, 0.004)  # relative lengths at which a continuum of minimisers must show
-
-# Checks a point on the problem as read: the solution, and its objective in the model's sense.
-Judge = Callable[[Floats], tuple[Solution, float] | None]
 
 
 class Points:
-    def __init__(self, model: Model, context: Context, judge: Judge | None) -> None:
-        self.model, self._context, self._judge = model, context, judge
+    """With a `form`, each point is also judged on the problem as it was written."""
+
+    def __init__(self, model: Model, context: Context, form: Presolved | None) -> None:
+        self.model, self._context, self._form = model, context, form
+        self.ranges = form.ranges if form else model.ranges()
         self.local = LocalSolver(model, context.options.refine)
-        self.known = Knowledge(model, self.same)
+        self._settler = Settler(model, self.ranges, form.listed if form else {})
+        self.known = Knowledge(model, context.options.gap, self.same)
         self.strays: list[Floats] = []  # where local searches ended, feasible or not
-        self._noisy = False
+        self.escapes: list[Point] | None = [] if form else None  # good points far out, held back while this is a list
+        self._failures: set[bytes] = set()
 
     def refine(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Floats | None:
         """Search locally from here. Gives the point reached if it is as good as any known."""
         with self._context.timing("refine"):
             x = self.local.refine(start, lower, upper, self._context.deadline + _GRACE)
-            if self.offer(x):
-                return x
-            # Where terms cancel heavily, the local search follows rounding noise away from a good start.
-            inside = np.clip(
-                start, self.model.lower if lower is None else lower, self.model.upper if upper is None else upper
-            )
-            inside = np.where(self.model.integer, x, inside)
-            return inside if self._noisy and self.offer(inside) else None
+            return x if self.offer(x) else None
 
     def improve(self, deadline: float) -> None:
         """Search the integer neighbourhoods of the best point."""
         self.offer(self.local.improve(self.known.points[0].x, self._context.rng, deadline))
 
     def offer(self, x: Floats) -> bool:
-        """Whether the point is feasible and as good as any known."""
+        """Whether the point is, or is next to, a feasible one that is as good as any known."""
         objective, violation = self.local.assess(x)
         if len(self.strays) < _STRAYS:
             self.strays.append(x)
-        if not (violation <= TOLERANCE and math.isfinite(objective)):
+        if not (violation <= max(TOLERANCE, self._context.options.feasibility_tolerance) and math.isfinite(objective)):
             return False
+        known, start = self.known, exact.rationals(x.tolist())
         if self.model.n <= LARGE:
-            accurate = exact.to_float(exact.evaluate(self.model.objective, exact.rationals(x.tolist())))
-            self._noisy |= abs(objective - accurate) > 0.01 * TIE * max(1.0, abs(accurate))
-            objective = accurate
-        if not objective <= self.known.value + _CONTENDER * self.known.size:
+            objective = exact.to_float(exact.evaluate(self.model.objective, start))
+        sound = all(point.verified for point in known.points)
+        if not objective <= known.value + (TIE if sound else _CONTENDER) * known.size:
             return False
-        point = Point(x, objective, violation, None)
-        if self._judge is not None:
-            verdict = self._judge(x)
-            # Far out, a constraint's largest term would excuse any violation: such a point only seems feasible.
-            if verdict is None or (verdict[0].absolute_violation > 1e-2 and verdict[0].violation > 1e-12):
-                return False
-            point = Point(x, verdict[1], max(violation, verdict[0].violation), verdict[0])
-        return self.known.accept_point(point)
+        if self.escapes and self.is_far(x):
+            return False
+        if sound and objective >= known.value - _ROUNDING * known.size and not self._is_new(x):
+            return True
+        if (key := x.astype(np.float32).tobytes()) in self._failures:
+            return False
+        point = self.judge(start)
+        if point is None:
+            self._failures.add(key)
+        elif self.escapes is not None and self.is_far(point.x):
+            self.escapes += [point] * (not point.leans and point.objective < known.value)
+            return False
+        return point is not None and known.accept_point(point)
+
+    def is_far(self, x: Floats) -> bool:
+        return bool(((x > FAR) & np.isinf(self.model.upper)).any() or ((x < -FAR) & np.isinf(self.model.lower)).any())
+
+    def _is_new(self, x: Floats) -> bool:
+        """Whether a point that ties with the best one is worth a proof of its own."""
+        wanted = self.model.n <= MEDIUM or self._context.options.all_solutions or not self.model.equalities
+        return wanted and all(distance(point.x, x) > _SAME for point in self.known.points)
+
+    def judge(self, start: Sequence[Rational]) -> Point | None:
+        """The feasible point next to this one, if there is any."""
+        return self.stated(self._settler.settle(start, self._context.deadline + 2 * _GRACE))
+
+    def stated(self, settled: Settled) -> Point | None:
+        form, options = self._form, self._context.options
+        objective = exact.to_float(exact.evaluate(self.model.objective, settled.point))
+        close = settled.doubt is not None and settled.doubt <= max(options.gap / 10, 1e-16) * max(1.0, abs(objective))
+        verified, solution = close and not (form and form.contradiction), None
+        if form is not None:
+            values = form.restore(settled.point)
+            solution = as_solution(form.problem, values, form.sign * objective, verified, options.feasibility_tolerance)
+        if not math.isfinite(objective) or (form and solution is None) or settled.distance > _FARTHEST_MISS:
+            return None
+        leans = not close and max(settled.distance, solution.violation if solution else 0.0) > _ROUNDING
+        return Point(exact.to_floats(settled.point), settled.point, objective, verified, leans, solution)
 
     def same(self, a: Point, b: Point) -> bool:
-        """Whether two points are one minimiser: very close, or close with no ridge between them."""
+        """Whether two points are one minimiser. Where neither can be isolated, a ridge between them decides."""
         apart = distance(a.x, b.x)
         if apart > _APART or (a.x != b.x)[self.model.integer].any():
             return False
         if apart < _SAME:
             return True
-        objective, violation = self.local.assess((a.x + b.x) / 2)
+        if self.model.n <= MEDIUM:
+            sizes = apart * np.maximum(1.0, np.abs(a.x))
+            if any(is_isolated(self.model, self.ranges, p.exact, 2 * sizes) for p in (a, b)):
+                return True
+            if all(is_isolated(self.model, self.ranges, p.exact, sizes / 100) for p in (a, b)):
+                return False
+        objective, violation = self.local.assess(0.382 * a.x + 0.618 * b.x)  # not the middle, where a third may lie
         ends = [self.local.assess(p.x) for p in (a, b)]
         worst, lean = max(end[0] for end in ends), max(end[1] for end in ends)
         level = objective <= worst + 1e-11 * max(1.0, abs(worst))
-        return level and (violation <= 2 * lean + 1e-13 or (bool(self.model.objective) and apart < 1e-4))
+        return apart < 1e-6 or (
+            level and (violation <= 2 * lean + 1e-13 or (bool(self.model.objective) and apart < 1e-4))
+        )
 
     def on_a_continuum(self) -> bool:
         """Whether searches that start near a best point keep ending at new ones, equally good and as far away."""

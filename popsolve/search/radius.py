@@ -16,14 +16,19 @@ _DENSE = 40  # variables; on more, the ball would destroy all sparsity, and its 
 def confine(presolved: Presolved, radius: float) -> tuple[Presolved, bool]:
     """The confined problem, and whether the ball may leave out feasible points."""
     model, problem = presolved.model, presolved.problem
-    images = [x for k, x in enumerate(presolved.images) if k != problem.objective_variable and exact.degree(x) <= 1]
+    images = [
+        x
+        for k, x in enumerate(presolved.images[: len(problem.variables)])
+        if k != problem.objective_variable and exact.degree(x) <= 1
+    ]
     squares = exact.add(*(exact.multiply(x, x) for x in images))
     ball = exact.add(exact.affine(exact.rational(radius) ** 2), exact.scaled(squares, -1))
     box = Propagator(model).tighten(model.lower, model.upper)
     if box is None or Propagator(replace(model, objective=ball)).objective_bound(*box) >= 0:
         return presolved, False
     lower, upper = model.lower.copy(), model.upper.copy()
-    real = ~model.integer & (np.array(presolved.origins(), dtype=int) != problem.objective_variable)
+    origins = np.array(presolved.origins, dtype=int)
+    real = ~model.integer & (origins != problem.objective_variable) & (origins < len(problem.variables))
     lower[real], upper[real] = np.maximum(lower[real], -radius), np.minimum(upper[real], radius)
     rows = [ball] if model.n <= _DENSE else []
     return replace(

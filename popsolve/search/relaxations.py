@@ -1,4 +1,4 @@
-"""Solving a relaxation of the whole box, and taking from it a bound, points, and perhaps the list of all minimisers."""
+"""Solving a relaxation of the whole box, and taking from it a bound, points, and perhaps a cover of all minimisers."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats
-from popsolve.prove.evidence import TIE, Census
+from popsolve.presolve.reduce import Presolved
+from popsolve.prove.evidence import TIE, Cover
 from popsolve.relax.assemble import basis_of
 from popsolve.relax.build import Design
 from popsolve.relax.extract import extract, samples
@@ -18,7 +19,7 @@ from popsolve.search.state import Search
 
 _ATOMS, _ALL_ATOMS, _LARGE_ATOMS = 40, 2000, 4  # to extract: usually, with --all-solutions, and on large models
 _GUESSES = 6  # atoms to refine when the relaxation is not tight
-_RESOLUTION = 2e-3  # of an atom, in the relaxation's scaled variables
+_RESOLUTION = 1e-2  # in the relaxation's scaled variables: minimisers closer than this may make one atom
 _PROGRESS = 0.01 * TIE  # a smaller gain in the bound is rounding
 
 
@@ -26,7 +27,7 @@ def prepare(search: Search, design: Design) -> Attempt:
     """A question of feasibility minimises the trace of the moment matrices, which favours few atoms."""
     search.journal.on_start(f"building the {design.hierarchy}")
     small = search.context.fits(design.cost.build_memory)
-    trace = _trace(design) if search.constant and not search.options.all_solutions and small else None
+    trace = _trace(design) if search.constant and not search.listing and small else None
     return attempts.prepare(design, search.context, trace)
 
 
@@ -44,12 +45,12 @@ def conclude(search: Search, attempt: Attempt) -> None:
     search.known.accept_bound(attempt.bound)
     show(search, attempt)
     search.journal.on_start("refining points")
-    if census := harvest(search, attempt, search.known.box):
-        search.known.accept_census(census)
+    if cover := harvest(search, attempt, search.known.box):
+        search.known.accept_cover(cover)
         show(search, attempt, conclusive=True)
 
 
-def show(search: Search, attempt: Attempt, conclusive: bool = False) -> None:
+def show(search: Search, attempt: Attempt, conclusive: bool = False, form: Presolved | None = None) -> None:
     """Report this relaxation, if its bound is the best so far, or as good and it settles the list of minimisers."""
     old, margin = search.journal.shown, _PROGRESS * search.known.size
     if (
@@ -57,16 +58,16 @@ def show(search: Search, attempt: Attempt, conclusive: bool = False) -> None:
         or (old.value is None and attempt.bound.best >= old.bound.best)
         or attempt.bound.best > old.bound.best + (-10 * margin if conclusive else margin)
     ):
-        search.journal.shown = attempt
+        search.journal.shown, search.journal.shown_form = attempt, form
 
 
-def harvest(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Census | None:
-    """Refine the relaxation's atoms, and so many draws from its moments. The census is one of the box."""
+def harvest(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Cover | None:
+    """Refine the relaxation's atoms, and so many draws from its moments. The cover is one of the box."""
     moments, scaled, context, known = attempt.moments, attempt.design.scaled, search.context, search.known
     if moments is None:
         return None
     small = search.model.n <= LARGE
-    most = (_ALL_ATOMS if search.options.all_solutions else _ATOMS) if small else _LARGE_ATOMS
+    most = (_ALL_ATOMS if search.listing else _ATOMS) if small else _LARGE_ATOMS
     with context.timing("refine"):
         atoms = extract(moments, search.options.rank_tolerance, most, context.rng)
     tight = attempt.bound.best >= known.value - TIE * known.size
@@ -79,12 +80,11 @@ def harvest(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Censu
         reached = (
             not attempt.substitute and attempt.value is not None and known.value <= attempt.value + search.tolerance
         )
-        if context.remaining > 0 and not (search.closed or reached):
+        if context.remaining > 0 and not (search.closes(known.bound.best) or reached):
             search.points.refine(scaled.unscale(next(drawn)), *box)
-    listed = (
-        atoms.exhaustive and _sees_every_minimiser(search, attempt) and _matched(search, attempt, box, starts, ends)
-    )
-    return Census("a rank test") if listed else None
+    if not (atoms.exhaustive and _sees_every_minimiser(search, attempt)):
+        return None
+    return _cover(search, attempt, box, starts, ends)
 
 
 def _sees_every_minimiser(search: Search, attempt: Attempt) -> bool:
@@ -93,21 +93,20 @@ def _sees_every_minimiser(search: Search, attempt: Attempt) -> bool:
     assert relaxation is not None and attempt.solution is not None
     bound = known.bound if search.constant and not attempt.substitute else attempt.bound
     determined = attempt.design.hierarchy.kind != "term" or relaxation.zero is not None
-    near = attempt.design.extents.max(initial=1) <= NEAR and known.outside.safe > -np.inf
+    near = attempt.design.extents.max(initial=1) <= NEAR
     return determined and near and attempt.solution.converged and bound.safe >= known.value - TIE * known.size
 
 
-def _matched(search: Search, attempt: Attempt, box: Box, atoms: list[Floats], ends: list[Floats | None]) -> bool:
-    """Whether each atom is a known point, and each known point of the box an atom."""
-    scaled = attempt.design.scaled
-    reach = _RESOLUTION * np.abs(scaled.unscale(np.ones(scaled.model.n)) - scaled.unscale(np.zeros(scaled.model.n)))
-    reach = np.maximum(reach, 1e-4 * np.maximum(1.0, np.abs(atoms[0])))
+def _cover(search: Search, attempt: Attempt, box: Box, atoms: list[Floats], ends: list[Floats | None]) -> Cover | None:
+    """A box about each atom, provided that each atom is near a known point, and each known point near an atom."""
+    units = [sum(abs(c) for m, c in image.items() if m) for image in attempt.design.scaled.images]
+    reach = _RESOLUTION * exact.to_floats(units) + 1e-14 * np.abs(atoms[0])
     inside = [p.x for p in search.known.points if (box[0] <= p.x).all() and (p.x <= box[1]).all()]
-    return (
-        all(end is not None and (np.abs(end - x) <= reach).all() for x, end in zip(atoms, ends, strict=True))
-        and len(inside) <= len(atoms)
-        and all(any((np.abs(k - x) <= reach).all() for x in atoms) for k in inside)
-    )
+    if not all(end is not None and (np.abs(end - x) <= reach / 2).all() for x, end in zip(atoms, ends, strict=True)):
+        return None
+    if not all(any((np.abs(point - x) <= reach).all() for x in atoms) for point in inside):
+        return None
+    return Cover([(np.maximum(x - reach, box[0]), np.minimum(x + reach, box[1])) for x in atoms])
 
 
 def _trace(design: Design) -> exact.Terms:

@@ -8,28 +8,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats
+from popsolve.algebra import exact
 from popsolve.collector import paused
 from popsolve.errors import UsageError
 from popsolve.files import write_atomically
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
-from popsolve.presolve.reduce import Presolved, presolve
+from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.substitute import is_empty
 from popsolve.prove.evidence import Bound
-from popsolve.prove.feasibility import as_solution
-from popsolve.result import Progress, Result, Solution, StopReason
+from popsolve.result import Progress, Result, StopReason
 from popsolve.sdp import engines, threads
+from popsolve.search import forms
 from popsolve.search.attempt import Attempt
 from popsolve.search.context import Context
 from popsolve.search.duality import Duality
+from popsolve.search.notes import add_notes
 from popsolve.search.outputs import write_outputs
 from popsolve.search.radius import confine
 from popsolve.search.scheduler import Scheduler
 from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
-from popsolve.search.strategies import AUTOMATIC, ONE_ORDER
+from popsolve.search.strategies import AUTOMATIC, ONE_ORDER, OPENING
 from popsolve.search.summary import Summary
+
+_REFRAMINGS = 3
 
 
 def run(problem: Problem, options: Options, progress: Progress | None = None) -> Result:
@@ -39,37 +42,69 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
     with threads.managed(), np.errstate(all="ignore"), paused(len(problem.variables) > LARGE):
         context = Context(options, started)
         with context.timing("build"):
-            summary = _begin(problem, context)
-        journal = summary.search.journal
-        journal.on_step = summary.record
-        if progress is not None:
-            journal.on_start = lambda activity: progress(activity, summary.result("interrupted"))
+            summary = _begin(problem, context, progress)
         try:
             _solve(summary)
         finally:
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
-        _add_notes(summary)
-        result, shown = summary.result(_stop_reason(summary.search)), journal.shown
-    return replace(result, _duality=Duality(summary.presolved, shown)) if shown and shown.moments else result
+        add_notes(summary)
+        result, shown = summary.result(_stop_reason(summary.search)), summary.search.journal.shown
+    return replace(result, _duality=Duality(summary.shown_form, shown)) if shown and shown.moments else result
 
 
-def _begin(problem: Problem, context: Context) -> Summary:
+def _begin(problem: Problem, context: Context, progress: Progress | None) -> Summary:
     options = context.options
-    presolved, confined = presolve(problem, options.plain), False
-    _check_order(presolved, options)
-    if options.radius and not is_empty(presolved.model):
-        presolved, confined = confine(presolved, options.radius)
-
-    def judge(x: Floats) -> tuple[Solution, float] | None:
-        solution = as_solution(problem, presolved.restore(x))
-        return None if solution is None else (solution, presolved.sign * solution.objective)
-
-    search = Search(presolved.model, context, presolved.start(), judge)
-    summary = Summary(presolved, search)
-    summary.confined = confined
-    search.sizes = _sizes(summary, options.scale)
+    form, confined = forms.expanded_form(problem, options), False
+    _check_order(form, options)
+    if options.radius and not is_empty(form.model):
+        form, confined = confine(form, options.radius)
+    summary = Summary(Search(form.model, context, form.start(), form), confined)
+    summary.search.sizes, journal = _sizes(summary, options.scale), summary.search.journal
+    journal.on_step = summary.record
+    if progress is not None:
+        journal.on_start = lambda activity: progress(activity, summary.result("interrupted"))
     return summary
+
+
+def _solve(summary: Summary) -> None:
+    options, journal = summary.search.options, summary.search.journal
+    written: list[Attempt] = []
+
+    def write(attempt: Attempt) -> None:
+        if not written or written[-1].lmi is not attempt.lmi:
+            write_outputs(summary, attempt)
+            written.append(attempt)
+
+    journal.on_built = write
+    if not is_empty(summary.search.model):
+        _open(summary)
+    search = summary.search
+    hopeless = summary.presolved.contradiction and not (search.known.points or search.known.leaning)
+    if is_empty(search.model) or hopeless:
+        search.known.accept_bound(Bound.proved(math.inf))
+        journal.on_step("a bound or a constant constraint cannot hold", None)
+    else:
+        Scheduler(search, ONE_ORDER if options.order or options.no_solve else AUTOMATIC).run()
+    if journal.shown is not None and journal.shown_form is None:
+        write(journal.shown)
+    if options.export and not any(attempt.lmi for attempt in written):
+        journal.notes.append("No relaxation was built, so none was exported.")
+
+
+def _open(summary: Summary) -> None:
+    """The first points show whether the origin is far from all that matters. If so, the search starts again nearer."""
+    Scheduler(summary.search, OPENING).run()
+    for _ in range(_REFRAMINGS):
+        old = summary.search
+        if old.done or (form := forms.recentred(old)) is None:
+            return
+        assert old.form is not None
+        start = form.locate(old.form.restore(exact.rationals(old.point.tolist()))) if old.known.points else None
+        new = Search(form.model, old.context, form.start() if start is None else exact.to_floats(start), form)
+        forms.carry_points(old, new)
+        new.journal, summary.search = old.journal, new
+        Scheduler(new, OPENING).run()
 
 
 def _check_order(presolved: Presolved, options: Options) -> None:
@@ -95,27 +130,6 @@ def _sizes(summary: Summary, scale: float | dict[str, float] | None) -> dict[int
     return {i: sizes[name] for i, name in enumerate(summary.names) if name in sizes}
 
 
-def _solve(summary: Summary) -> None:
-    search, options, journal = summary.search, summary.search.options, summary.search.journal
-    written: list[Attempt] = []
-
-    def write(attempt: Attempt) -> None:
-        if not written or written[-1].lmi is not attempt.lmi:
-            write_outputs(summary, attempt)
-            written.append(attempt)
-
-    journal.on_built = write
-    if is_empty(search.model):
-        search.known.accept_bound(Bound.proved(math.inf))
-        journal.on_step("a bound or a constant constraint cannot hold", None)
-    else:
-        Scheduler(search, ONE_ORDER if options.order or options.no_solve else AUTOMATIC).run()
-    if journal.shown is not None:
-        write(journal.shown)
-    if options.export and not any(attempt.lmi for attempt in written):
-        journal.notes.append("No relaxation was built, so none was exported.")
-
-
 def _stop_reason(search: Search) -> StopReason:
     """Why the work ended, if the answer is not complete."""
     shown = search.journal.shown
@@ -123,23 +137,3 @@ def _stop_reason(search: Search) -> StopReason:
     if search.context.remaining <= 0 or status == "time_limit":
         return "time_limit"
     return "numerical" if status == "stalled" else search.journal.stop or "order_reached"
-
-
-def _add_notes(summary: Summary) -> None:
-    known, options, journal = summary.search.known, summary.search.options, summary.search.journal
-    if journal.continuum:
-        journal.notes.append("There appear to be infinitely many optimal points; one of them is given.")
-    elif options.all_solutions and known.points and not known.complete:
-        journal.notes.append("The list of solutions may be incomplete: no rank test or exhaustive search confirmed it.")
-    if journal.shown is not None and journal.shown.substitute:
-        journal.notes.append("The objective is constant, so the SDP value is the least trace of the moment matrix.")
-    if summary.confined:
-        inside = summary.result().bound_within_radius
-        found = (
-            "No point is feasible"
-            if known.empty
-            else "No bound was found"
-            if inside is None
-            else f"The bound {inside:.10g} holds"
-        )
-        journal.notes.append(f"{found} within the radius {options.radius:g}; that says nothing of points outside it.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
@@ -48,7 +48,7 @@ class FollowUp(Move):
         raise NotImplementedError
 
 
-Strategy = Iterable[Callable[[Search], Move]]
+Strategy = tuple[Callable[[Search], Move], ...]
 
 
 class Scheduler:
@@ -63,7 +63,7 @@ class Scheduler:
 
     def step(self) -> bool:
         """False when nothing is left to do."""
-        move, journal = self._choose(), self.search.journal
+        move, journal = self._choose()[0], self.search.journal
         if move is None:
             return False
         before = journal.work
@@ -71,11 +71,16 @@ class Scheduler:
         move.runs, move.spent = move.runs + 1, move.spent + journal.work - before
         return True
 
-    def _choose(self) -> Move | None:
-        done, waiting = self.search.done, None
+    def cost(self) -> float | None:
+        """Of the next step."""
+        move, cost = self._choose()
+        return None if move is None else cost
+
+    def _choose(self) -> tuple[Move | None, float]:
+        done, waiting = self.search.done, []
         for move in self._moves:
             if (move.insists or not done) and (cost := move.cost()) is not None:
                 if move.spent + cost <= move.budget(self.search.journal.work - move.spent):
-                    return move
-                waiting = waiting or move
-        return waiting
+                    return move, cost
+                waiting.append((move, cost))
+        return waiting[0] if waiting else (None, 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,12 +11,14 @@ import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.presolve.model import Model
+from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.scale import Framing
+from popsolve.prove.evidence import Enclosure
 from popsolve.relax.build import Design, Hierarchy, design
 from popsolve.result import StopReason
 from popsolve.search.attempt import Attempt, Goal
 from popsolve.search.context import Context
-from popsolve.search.points import Judge, Points
+from popsolve.search.points import Points
 from popsolve.search.sizes import LARGE, MEDIUM
 from popsolve.tighten.propagate import Propagator
 
@@ -29,6 +32,10 @@ class Journal:
     work: float = 0.0  # in estimated seconds
     roots: list[Attempt] = field(default_factory=list)  # the relaxations of the whole box
     shown: Attempt | None = None
+    shown_form: Presolved | None = None  # where that is a relaxation of another form of the problem
+    patience: float = math.inf  # the work after which a numerical bound will do
+    surmise: Enclosure | None = None  # a wide box, outside which the bound is only numerical
+    runaway: bool = False  # the problem seems to be unbounded
     continuum: bool = False  # there seem to be infinitely many minimisers
     stop: StopReason | None = None
     notes: list[str] = field(default_factory=list)
@@ -38,14 +45,19 @@ class Journal:
 
 
 class Search:
-    def __init__(self, model: Model, context: Context, start: Floats, judge: Judge | None = None) -> None:
+    """`form` ties the model to the user's problem; a part of a problem has none."""
+
+    def __init__(self, model: Model, context: Context, start: Floats, form: Presolved | None = None) -> None:
         self.model, self.context, self.options, self.start = model, context, context.options, start
-        self.points = Points(model, context, judge)
+        self.form, self.points = form, Points(model, context, form)
         self.known = self.points.known
         self.journal = Journal()
         self.constant = not any(model.objective)  # a question of feasibility
         self.sizes: dict[int, float] = {}  # of the variables, where the user gave them
         self.allowance: float | None = None  # for a part of a problem: its share of the whole gap
+        self.listing = self.options.all_solutions
+        self.grain: Floats | None = None  # for a close-up: the distances within which minimisers count as one
+        self.automatic = not (self.options.order or self.options.plain or self.options.no_solve)
 
     @cached_property
     def propagator(self) -> Propagator:
@@ -68,26 +80,35 @@ class Search:
         return self.options.gap * self.known.size if self.allowance is None else self.allowance
 
     @property
+    def bound(self) -> float:
+        """The one that counts: a numerical bound does only when the tries to verify it are over."""
+        demanding = self.options.verified or (self.automatic and self.journal.work < self.journal.patience)
+        return self.known.bound.safe if demanding else self.known.bound.best
+
+    def closes(self, bound: float) -> bool:
+        return bool(self.known.points) and self.known.value - bound <= self.tolerance
+
+    @property
     def closed(self) -> bool:
-        return bool(self.known.points) and self.known.value - self.known.bound.best <= self.tolerance
+        return self.closes(self.bound)
 
     @property
     def done(self) -> bool:
         known = self.known
-        listed = not self.options.all_solutions or known.complete or self.journal.continuum
-        return (self.closed and listed) or known.empty or known.curve is not None or self.context.remaining <= 0
+        listed = not self.listing or known.complete or self.journal.continuum
+        settled = known.disproved or self.bound == math.inf or known.curve is not None or self.journal.runaway
+        return (self.closed and listed) or settled or self.context.remaining <= 0
 
     @property
     def point(self) -> Floats:
         """The best guess at a minimiser."""
         return self.known.points[0].x if self.known.points else self.start
 
-    def goal(self, seconds: float = np.inf) -> Goal:
+    def goal(self, seconds: float = math.inf) -> Goal:
         """For an SDP of this estimated cost. Where branching can verify a bound, no numerical one is taken."""
         size = self.known.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
-        branching = not (self.options.order or self.options.plain)
-        strict = branching and self.model.n <= MEDIUM and self.boxed
-        return Goal(size, strict=strict, quick=branching and (self.journal.shown is not None or seconds > _TRIFLE))
+        strict = self.options.verified or (self.automatic and self.model.n <= MEDIUM and self.boxed)
+        return Goal(size, strict=strict, quick=self.automatic and (self.journal.shown is not None or seconds > _TRIFLE))
 
     def design(
         self,

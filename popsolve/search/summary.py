@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from functools import lru_cache
 
@@ -10,28 +11,44 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.presolve.reduce import Presolved
+from popsolve.prove.evidence import Curve
 from popsolve.relax.plan import half, weight_degree
 from popsolve.result import RelaxationInfo, Result, Seconds, SolverInfo, Status, Step, StopReason, Structure
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
 from popsolve.search.tree import BRANCHING
 
+_NODES = re.compile(r"\d+ nodes")
 _AS_GOOD = 1e-5  # relative: a verified bound this close to a numerical one is reported in its place
 
 
 class Summary:
-    def __init__(self, presolved: Presolved, search: Search) -> None:
-        self.presolved, self.search = presolved, search
-        self.names = [presolved.problem.variables[k].name for k in presolved.origins()]
+    def __init__(self, search: Search, confined: bool) -> None:
+        """`confined` is to a radius that may leave out better points."""
+        self.search, self.confined = search, confined
         self.steps: list[Step] = []
-        self.confined = False  # to a radius that may leave out better points
         self._describe = lru_cache(maxsize=1)(self._relaxation)
+
+    @property
+    def presolved(self) -> Presolved:
+        assert self.search.form is not None
+        return self.search.form
+
+    @property
+    def shown_form(self) -> Presolved:
+        return self.search.journal.shown_form or self.presolved
+
+    @property
+    def names(self) -> list[str]:
+        """Of the variables of the relaxation that is shown."""
+        form = self.shown_form
+        return [form.names[k] for k in form.origins]
 
     def record(self, action: str, order: int | None) -> None:
         """A tree keeps one line, which moves to the end whenever it grows."""
         now = self.result("interrupted", brief=True)
         if action.startswith(BRANCHING):
-            self.steps = [step for step in self.steps if step.action.split(",")[0] != action.split(",")[0]]
+            self.steps = [step for step in self.steps if _NODES.sub("", step.action) != _NODES.sub("", action)]
         self.steps.append(Step(action, now.bound, now.objective, now.seconds.total, order))
 
     def result(self, stop: StopReason | None = None, brief: bool = False) -> Result:
@@ -49,11 +66,12 @@ class Summary:
         status: Status = "unknown" if bound is None else "bound_only"
         if solutions:
             status = "optimal" if gap is not None and gap <= options.gap else "feasible"
-        elif search.known.empty and not self.confined:
+        elif search.known.empty and (search.known.disproved or not options.verified) and not self.confined:
             status = "infeasible"
-        curve = None
+        curve = curve_text = None
         if search.known.curve is not None and solutions and not self.confined:
-            status, bound, gap, curve = "unbounded", None, None, self._curve(search.known.curve.coefficients)
+            status, bound, gap = "unbounded", None, None
+            curve, curve_text = self._curve(search.known.curve)
         if status in ("infeasible", "unbounded"):
             stop = "proved"
         elif status == "optimal" and stop != "interrupted":
@@ -80,20 +98,21 @@ class Summary:
             steps=list(self.steps),
             notes=list(search.journal.notes),
             curve=curve,
+            curve_text=curve_text,
             options=options.changed(),
             bound_within_radius=inside,
-            system=not problem.objective.terms,
+            system=not problem.objective.written,
             structure=structure,
         )
 
     def _bound(self) -> tuple[float, bool]:
         """The verified bound, unless only the numerical one closes the gap or it is much the better."""
         search = self.search
-        safe, best = (min(b, search.known.value) for b in search.known.bound)
-        if safe == best or search.known.value - safe <= search.tolerance:
+        safe, best = search.known.bound.safe, min(search.known.bound.best, search.known.value)
+        if safe >= best or search.closes(safe) or search.options.verified:
             return safe, True
         near = math.isfinite(best) and best - safe <= _AS_GOOD * max(1.0, abs(best))
-        return (safe, True) if near and not search.closed else (best, False)
+        return (safe, True) if near and not search.closes(best) else (best, False)
 
     def _solver(self) -> SolverInfo | None:
         solution = self.search.journal.shown.solution if self.search.journal.shown else None
@@ -108,7 +127,8 @@ class Summary:
         design, lmi, moments = attempt.design, attempt.lmi, attempt.moments
         kind = "sparse" if design.hierarchy.kind == "lean" else design.hierarchy.kind
         cliques = design.plan.cliques
-        structure = Structure([[self.names[design.scaled.origins[i]] for i in clique] for clique in cliques], [])
+        names = self.names
+        structure = Structure([[names[design.scaled.origins[i]] for i in clique] for clique in cliques], [])
         counts = attempt.refused or design.cost
         info = RelaxationInfo(kind, design.hierarchy.order, None, counts.moments, counts.blocks, counts.largest_block)
         info = replace(info, cliques=len(cliques), largest_clique=max(map(len, cliques), default=0))
@@ -148,7 +168,14 @@ class Summary:
         sign = self.presolved.sign
         return sign * exact.to_float(attempt.design.scaled.scale), sign * attempt.unscaled(attempt.lmi.offset) + 0.0
 
-    def _curve(self, curve: list[list[exact.Rational]]) -> dict[str, list[float]]:
-        along = exact.Substitution({i: {(0,) * k: c for k, c in enumerate(x) if c} for i, x in enumerate(curve)})
-        paths = zip(self.presolved.problem.variables, map(along, self.presolved.images), strict=True)
-        return {v.name: [exact.to_float(x.get((0,) * k, 0)) for k in range(exact.degree(x) + 1)] for v, x in paths}
+    def _curve(self, curve: Curve) -> tuple[dict[str, list[float]] | None, dict[str, str]]:
+        """The coefficients, if it is polynomial, and the text."""
+        from popsolve.algebra.germs import along
+
+        form = self.presolved
+        paths = {
+            v.name: along(image, curve.variables) for v, image in zip(form.problem.variables, form.images, strict=False)
+        }
+        lists = {name: x.coefficients for name, x in paths.items()}
+        numbers = {name: exact.to_floats(c or [0]).tolist() for name, c in lists.items() if c is not None}
+        return numbers if len(numbers) == len(paths) else None, {name: str(x) for name, x in paths.items()}

@@ -10,12 +10,11 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats
-from popsolve.prove.evidence import TIE, Bound
+from popsolve.prove.evidence import TIE, Bound, Cover
 from popsolve.prove.shrink import shrink
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations
 from popsolve.search.attempt import Attempt
-from popsolve.search.points import distance
 from popsolve.search.splits import Brancher, Split
 from popsolve.search.state import Search
 
@@ -30,7 +29,6 @@ _SHRUNK, _SHRUNK_SIDES = (
 _WHOLE = 1e-2  # a mean this close to whole numbers rounds well
 _SHARP = 1e-3  # a scaled variance below this marks a point rather than a cloud
 _NEARLY_FEASIBLE = 1e-4
-_ONE_POINT = 1e-4  # relative size of a box that cannot be split, if it is to count as one minimiser
 _FIRST_DESCENTS = 5
 _NODES_A_DESCENT, _NODES_A_DESCENT_WITHOUT_POINT = 10, 3
 
@@ -54,9 +52,9 @@ class Tree:
         self._lattice = search.model.step(search.model.objective)
         self._open: list[_Node] = []
         self._closed = Bound.proved(math.inf)
-        self.exhaustive = True
+        self._leaves: list[tuple[float, Box]] = []  # boxes that may hold a minimiser, with their bounds
         self._count = self._searches = 0
-        self._expand(_Node((0.0, 0), search.known.box, root.bound, search.point, None), root)
+        self._expand(_Node((0.0, 0), search.known.box, Bound.proved(root.bound.safe), search.point, None), root)
 
     def __str__(self) -> str:
         return f"{BRANCHING} on {self.hierarchy.kind} order {self.hierarchy.order}, {self.nodes} nodes"
@@ -77,9 +75,14 @@ class Tree:
         search, value = self.search, self.search.known.value
         if search.constant:
             return math.inf
-        if search.options.all_solutions:
+        if search.listing:
             return value + TIE * search.known.size
         return value - max(_SHARE_OF_GAP * search.tolerance, 0.99 * float(self._lattice))
+
+    @property
+    def cover(self) -> Cover:
+        """Once it is finished, and was listing."""
+        return Cover([box for bound, box in self._leaves if bound <= self.cutoff])
 
     def grow(self, work: float) -> None:
         stop = self.work + work
@@ -125,7 +128,7 @@ class Tree:
         design = search.design(self.hierarchy, box, point) if bound.best < cutoff else None
         attempt = None
         if design is not None:
-            goal = replace(search.goal(), cutoff=cutoff, rough=True)
+            goal = replace(search.goal(), cutoff=cutoff, rough=True, strict=True)
             attempt = attempts.solve(attempts.prepare(design, search.context), search.context, goal)
             self.work += design.cost.seconds
             bound = bound.max(attempt.bound)
@@ -151,10 +154,10 @@ class Tree:
             return self._push(smaller, bound, x, None)
         split = self._brancher.split(smaller, x, moments)
         if split is None:
-            found = search.points.refine(x, *smaller)
-            self.exhaustive &= found is not None and max(distance(found, side) for side in smaller) < _ONE_POINT
+            search.points.refine(x, *smaller)
             if (ratios < 1).any():
                 return self._push(smaller, bound, x, None)
+            self._leaves.append((bound.safe, smaller))
             return self._close(bound)
         for side, part in enumerate(split.parts):
             self._push(part, bound, x, (split, side))
@@ -163,15 +166,17 @@ class Tree:
     def _try_points(self, attempt: Attempt, box: Box, x: Floats) -> bool:
         """Gives whether the box is now known to hold no further minimiser."""
         search, known = self.search, self.search.known
-        if search.options.all_solutions and attempt.bound.best >= known.value - TIE * known.size:
-            return relaxations.harvest(search, attempt, box, draws=0) is not None
+        if search.listing and attempt.bound.best >= known.value - TIE * known.size:
+            cover = relaxations.harvest(search, attempt, box, draws=0)
+            self._leaves += [(attempt.bound.safe, part) for part in cover.boxes] if cover else []
+            return cover is not None
         interval = _NODES_A_DESCENT if known.points else _NODES_A_DESCENT_WITHOUT_POINT
         if self._promising(attempt, x) or self._searches < _FIRST_DESCENTS + self.nodes / interval:
             self._searches += 1
             self.work += _DESCENT_SECONDS
             before = known.value
             found = search.points.refine(x, *box)
-            if found is not None and known.value < before - search.tolerance:
+            if found is not None and known.points and known.value < before - search.tolerance:
                 search.points.refine(found)
                 search.points.improve(search.context.deadline)
         return False

@@ -31,7 +31,7 @@ def lp_tighten(
     """A box that holds every feasible point of the given one with objective <= cutoff; None if there is none."""
     if not model.n or not (model.inequalities or model.equalities or model.matrices):
         return lower, upper
-    if sum(map(len, model.polynomials())) > MOST_TERMS or cutoff == -math.inf:
+    if model.size > MOST_TERMS or cutoff == -math.inf:
         return lower, upper
     given = found = np.array([upper, -lower])
     with np.errstate(all="ignore"):

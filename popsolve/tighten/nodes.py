@@ -10,8 +10,7 @@ import numpy as np
 
 from popsolve.algebra import exact, outward
 from popsolve.algebra.arrays import Floats, Ints
-from popsolve.algebra.exact import Rational, Terms
-from popsolve.algebra.polynomial import Monomial
+from popsolve.algebra.exact import Monomial, Rational, Terms
 from popsolve.algebra.univariate import Univariates
 
 # Completing a x^2 + b x to a (x + h)^2 - a h^2 cancels digits, so far-off vertices are left alone.

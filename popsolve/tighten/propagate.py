@@ -17,6 +17,7 @@ from popsolve.tighten.nodes import Combination, Expressions
 
 ROUNDS = 12
 WHOLE = 1e-6
+SHORT_ROW, MINORANT_TERMS = 30, 2000  # longer rows get minorants only up to so many terms in all
 # A larger bound helps nobody, and would ruin the scaling of whatever uses it.
 LARGEST_BOUND = 1e18
 
@@ -33,6 +34,7 @@ class Propagator:
         self._expressions = Expressions(model.n)
         self._rows: list[tuple[float, float, list[int], list[float]]] = []
         self._unbounded = not np.abs([model.lower, model.upper]).max(initial=0.0) < WIDE
+        self._minorant_work = MINORANT_TERMS
         self._add(model.objective, (-1,))
         self._objective_rows = len(self._rows)
         for terms in model.inequalities:
@@ -93,7 +95,8 @@ class Propagator:
         self._add_rows(self._expressions.termwise(terms), signs)
         if (grouped := self._expressions.grouped(terms)) is not None:
             self._add_rows(grouped, signs)
-        for sign in signs if self._unbounded and exact.degree(terms) > 1 else ():
+        for sign in signs if self._unbounded and exact.degree(terms) > 1 and self._minorant_work > 0 else ():
+            self._minorant_work -= len(terms) * (len(terms) > SHORT_ROW)
             for minorant in minorants(terms, -sign, self.model.lower, self.model.upper):
                 combination = self._expressions.grouped(minorant) or self._expressions.termwise(minorant)
                 # The constant of a minorant may be a small difference of large numbers.

@@ -5,7 +5,7 @@ from small_models import random_terms
 
 from popsolve.algebra import exact
 from popsolve.algebra.compiled import Functions
-from popsolve.local.elimination import derivative
+from popsolve.algebra.exact import derivative
 
 
 def test_values_and_derivatives_agree_with_exact_arithmetic():

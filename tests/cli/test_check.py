@@ -41,7 +41,7 @@ def test_a_directory_is_read_past_a_refusal(check):
         ("disc.gms", {"X": -0.5, "y": 0}, -1.5, 0, None),
         ("disc.gms", {"solutions": [{"values": {"x": 0, "y": 1, "obj": 4}}]}, 4, 0, None),
         ("disc.gms", {"x": 2, "y": 0}, 6, 3 / 4, "c0"),
-        ("disc.gms", {"x": 0, "y": 0, "obj": 0.5}, 0.5, 0.5, "f"),
+        ("disc.gms", {"x": 0, "y": 0, "obj": 0.5}, 0.5, 1, "f"),
         ("whole.gms", {"x": 1, "y": 1.25}, 2.25, 0.25, "integrality of y"),
         ("whole.gms", {"x": 1, "y": 5}, 6, 2, "bounds of y"),
         ("whole.gms", {"x": 1e200, "y": 0}, None, None, "f"),

@@ -7,7 +7,8 @@ from shared_files import CORPUS, PROBLEMS, needs_corpus, references
 from stated import domains, everything, objective, rows
 
 import popsolve
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.numbers import from_float
 from popsolve.formats import to_text
 from popsolve.modelling.problem import Constraint, Problem, Variable
 
@@ -33,11 +34,11 @@ def random_problem(rng):
 
     def polynomial():
         monomials = [sorted(rng.choices(range(len(variables)), k=rng.randint(0, 5))) for _ in range(rng.randint(0, 20))]
-        return Polynomial({tuple(monomial): any_float(rng) for monomial in monomials})
+        return Formula({tuple(monomial): from_float(any_float(rng)) for monomial in monomials})
 
     constraints = [Constraint(f"e{k}", polynomial(), rng.choice(["<=", ">=", "=="])) for k in range(rng.randint(0, 6))]
     sense = rng.choice(["min", "max"])
-    return Problem._of(variables, Polynomial({(0,): 1.0}), constraints, sense=sense, objective_variable=0)
+    return Problem._of(variables, Formula({(0,): 1}), constraints, sense=sense, objective_variable=0)
 
 
 @pytest.mark.parametrize("format", ["gms", "pop"])

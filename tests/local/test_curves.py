@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from checker import value_of
 from gmpy2 import mpq
-from small_models import INF, contains, model, model_around_a_point, terms
+from small_models import INF, contains, model, model_around_a_point
 
 from popsolve.algebra import exact
+from popsolve.algebra.germs import Germ
 from popsolve.local.curves import find_curve
 from popsolve.prove.curves import prove
 
@@ -26,6 +28,13 @@ UNBOUNDED = {
     "beside a hyperbola": model(3, "x0 + x2", eq=["x0*x1 - 0.7"]),
     "integers": model(2, "-x0", eq=["2*x0 - 3*x1"], integer=True),
     "matrix": model(2, "-x0", psd=[[["x1", "x0"], ["x0", 1]]]),
+    "on a hyperbola": model(2, "x1 - x0", eq=["x0*x1 - 2"], lower=0),
+    "towards a pole": model(2, "-x1", eq=["(x0 - 3)*x1 - 2"], lower=[3, 0], upper=[4, INF]),
+    "irrational asymptotes": model(2, "x0 + x1", eq=["x0**2 - 2*x1**2 - 1"]),
+    "tilted conic": model(2, "x0 - 0.3*x1", eq=["x0**2 + 3*x0*x1 + x1**2 + x0 - 7"]),
+    "under a hyperbola": model(2, "-x0", ge=["1 - x0*x1", "x0*x1 - 0.5"], lower=0),
+    "a strip": model(2, "x0**2*x1**3", ge=["x0 + 1.7320508*x1", "6 - x0 - 1.7320508*x1"]),
+    "two hyperbolas": model(3, "x2 - x0", eq=["x0*x1 - 1", "x2*x0**2 - 3*x1"]),
 }
 BOUNDED = {
     "Motzkin": model(2, "x0**4*x1**2 + x0**2*x1**4 - 3*x0**2*x1**2 + 1"),
@@ -36,45 +45,52 @@ BOUNDED = {
     "no integer point": model(2, "-x0", eq=["2*x0 - 2*x1 - 1"], integer=True),
     "matrix": model(1, "-x0", psd=[[[1, "x0"], ["x0", 1]]]),
     "box": model(1, "x0", lower=-1e30, upper=1e30),
+    "ellipse": model(2, "x0", eq=["x0**2 + x0*x1 + x1**2 - 1"]),
+    "asymptote": model(2, "x0", eq=["x0*x1 - 1"], lower=0),
     "empty": model(0, 1),
 }
 
 
 def assert_falls(made, curve):
     values = []
-    for t in (0, 1, 17, 10**40, 10**80):
-        point = [sum((c * mpq(t) ** k for k, c in enumerate(p)), mpq(0)) for p in curve]
+    for t in (0, 1, 17, 10**50, 10**100):
+        point = [value_of(str(x), t) for x in curve]
+        slack = mpq(1, 10**100) * any("sqrt" in str(x) for x in curve)
         assert contains((made.lower, made.upper), point)
         assert all(x.denominator == 1 for x, whole in zip(point, made.integer, strict=True) if whole)
-        assert all(exact.evaluate(g, point) >= 0 for g in made.inequalities)
-        assert all(exact.evaluate(h, point) == 0 for h in made.equalities)
+        assert all(exact.evaluate(g, point) >= -slack for g in made.inequalities)
+        assert all(abs(exact.evaluate(h, point)) <= slack for h in made.equalities)
         for matrix in made.matrices:
             (a, b), (_, c) = ([exact.evaluate(entry, point) for entry in row] for row in matrix)
             assert min(a, c, a * c - b * b) >= 0
         values.append(exact.evaluate(made.objective, point))
-    assert values[-1] < min(values[-2], -(10**40))
+    assert values[-1] < min(values[-2], -(10**30))
 
 
 @pytest.mark.parametrize("name", UNBOUNDED)
 def test_finds_a_curve(name):
-    assert_falls(UNBOUNDED[name], find_curve(UNBOUNDED[name], [], np.random.default_rng(0), INF))
+    assert_falls(
+        UNBOUNDED[name], find_curve(UNBOUNDED[name], UNBOUNDED[name].ranges(), [], np.random.default_rng(0), INF)
+    )
 
 
 @pytest.mark.parametrize("name", BOUNDED)
 def test_finds_none_on_a_bounded_problem(name):
     made = BOUNDED[name]
-    assert find_curve(made, [np.full(made.n, 1e9)], np.random.default_rng(0), INF) is None
+    assert find_curve(made, made.ranges(), [np.full(made.n, 1e9)], np.random.default_rng(0), INF) is None
 
 
 def test_every_curve_on_random_problems_holds():
     rng, found = np.random.default_rng(1), 0
     for _ in range(30):
         made, point, _ = model_around_a_point(rng)
-        if curve := find_curve(made, [np.array(point, dtype=float)], rng, INF):
+        if curve := find_curve(made, made.ranges(), [np.array(point, dtype=float)], rng, INF):
             assert_falls(made, curve)
             found += 1
     assert found
 
 
 def test_a_fractional_slope_proves_nothing_about_an_integer():
-    assert prove(model(1, "-x0", integer=True), {0: terms("0.5*x0")}) is None
+    made = model(1, "-x0", integer=True)
+    assert prove(made, made.ranges(), [Germ.of({1: mpq(1, 2)})]) is None
+    assert prove(made, made.ranges(), [Germ.of({1: 2})]) is not None

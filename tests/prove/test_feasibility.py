@@ -4,7 +4,8 @@ import pytest
 from shared_files import PROBLEMS
 
 import popsolve
-from popsolve.prove.feasibility import as_solution
+from popsolve.options import Options
+from popsolve.search.trial import try_point
 
 
 @pytest.mark.parametrize(
@@ -16,8 +17,19 @@ from popsolve.prove.feasibility import as_solution
         ("x <= 1", [1 + 1e-15], False),
         ("integer x", [2 + 1e-12], False),
         ("spin x", [0], False),
-        ("x^2 >= 0", [math.nan], False),
-        ("x^4 - x^2 >= 0", [1e200], False),
+        ("x^2 - x^4 >= 0", [1e200], False),
+        ("(x - 1000)^2 <= 1", [1001.001], False),
+        ("1e-9*x^2 <= 1e-9", [1.001], False),
+        ("1e9*x^2 <= 1e9", [1 + 1e-7], True),
+        ("x >= 10 - 1e15*(1 - b); binary b", [9.5, 1], False),
+        ("x >= 10 - 1e15*(1 - b); binary b", [9.5, 0], True),
+        ("1e7*a + b <= 1e7; integer a, b", [1, 1], False),
+        ("x in {2010.5, 2012.1}", [2012.1], True),
+        ("x in {2010.5, 2012.1}", [2012.1000001], False),
+        ("x >= 1/3", [1 / 3], True),
+        ("(3x - 1)*(x - 2) == 0", [0.33333333], True),
+        ("(3x - 1)*(x - 2) == 0", [0.333], False),
+        ("(3x - 1)^2 + (7y - 1)^2 == 0", [1 / 3, 1 / 7], True),
         ("[[1, x], [x, 1]] >> 0", [1], True),
         ("[[1, x], [x, 1]] >> 0", [1.001], False),
         ("norm(x, y) <= 5", [3, -4], True),
@@ -25,7 +37,7 @@ from popsolve.prove.feasibility import as_solution
     ],
 )
 def test_feasibility(text, point, feasible):
-    assert (as_solution(popsolve.parse(text, "pop"), point) is not None) == feasible
+    assert try_point(popsolve.parse(text, "pop"), list(map(float, point)), Options()).feasible == feasible
 
 
 @pytest.mark.parametrize(
@@ -43,4 +55,19 @@ def test_feasibility(text, point, feasible):
     ],
 )
 def test_the_examples_at_their_published_minimisers(file, point, best):
-    assert as_solution(popsolve.read(PROBLEMS / file), point).objective == pytest.approx(best)
+    trial = try_point(popsolve.read(PROBLEMS / file), list(map(float, point)), Options())
+    assert trial.feasible and trial.verified and trial.objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("text", "point", "verified"),
+    [
+        ("min x; x^2 == 2", [math.sqrt(2)], True),
+        ("min x; x^2 + y^2 <= 1; y >= 1", [0.0, 1.0], True),
+        ("min x; x^2 + y^2 <= 1; y >= 1", [-5e-4, 1.0], False),
+        ("min x; 3x == 1; x == 0.3333333333", [1 / 3], False),
+    ],
+)
+def test_a_point_that_leans_on_the_tolerance_is_not_verified(text, point, verified):
+    trial = try_point(popsolve.parse(text, "pop"), point, Options())
+    assert trial.feasible and trial.verified == verified

@@ -59,7 +59,8 @@ def test_the_report_has_what_printsolution_shows():
 def test_an_unverified_claim_is_called_numerical():
     assert "numerical" not in report(optimal())
     for result in (optimal(verified=False), open_gap(None, -6, verified=False), proved("infeasible", verified=False)):
-        assert "numerical" in report(result) and "verified" not in report(result)
+        assert "numerical" in report(result) and "not verified" in report(result).splitlines()[0]
+        assert "verified" not in report(result).replace("not verified", "")
 
 
 @pytest.mark.parametrize(

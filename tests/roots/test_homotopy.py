@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def search(made, deadline=INF, **limits):
     roots, exhaustive = real_root_candidates(made, np.random.default_rng(0), deadline, **limits)
-    return np.array(sorted(np.round(roots, 7).tolist())), exhaustive
+    return np.array(sorted(np.round([x for x, _ in roots], 7).tolist())), exhaustive
 
 
 @pytest.mark.parametrize(

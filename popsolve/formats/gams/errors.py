@@ -29,6 +29,10 @@ def refusal(text: str) -> Error:
         return ParseError("this $offtext has no $ontext; both must start in column 1")
     if name == "$inlinecom":
         return ParseError("an in-line comment is never closed, or $inlinecom lacks its two marks")
+    if name == "$goto":
+        return ParseError("no $label of this name follows; popsolve jumps only forward")
+    if name == "$ifthen" and text.strip() == word:
+        return ParseError("this $ifThen has no $endIf")
     if "include" in name:
         return UnsupportedError(f"{word} is not supported: popsolve reads one file; paste the included text in")
     if name.startswith("$"):

@@ -7,8 +7,9 @@ import re
 
 from lark import Token
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Number, Sum
+from popsolve.algebra import numbers
+from popsolve.algebra.graph import Sum, add_into
+from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats.arithmetic import Arithmetic
 from popsolve.formats.gams import errors as gams_errors
@@ -17,7 +18,7 @@ from popsolve.formats.source import Source
 from popsolve.modelling.problem import Constraint, Relation
 
 _RELATIONS: dict[str, Relation] = {"e": "==", "l": "<=", "g": ">="}
-_CONSTANTS = {"pi": expansion.from_float(math.pi), "eps": 0, "inf": math.inf, "yes": 1, "no": 0}
+_CONSTANTS = {"pi": numbers.from_float(math.pi), "eps": 0, "inf": math.inf, "yes": 1, "no": 0}
 _SIMPLE_VALUE = re.compile(r"([-+\s]*+)(?:((?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?)|([a-z_][\w.]*+))\s*", re.I | re.A)
 _OVER_A_SET = re.compile(r"\b(sum|prod|smin|smax)\s*[(\[{]", re.IGNORECASE)
 
@@ -52,7 +53,7 @@ class Expressions(Arithmetic):
         if not simple:
             return self.parse("value", text, position)
         try:
-            value = expansion.number(simple[2]) if simple[2] else self._value_of(simple[3])
+            value = numbers.number(simple[2]) if simple[2] else self._value_of(simple[3])
         except Error as error:
             raise self.locate(error, position + simple.end(1)) from None
         return -value if simple[1].count("-") % 2 else value
@@ -61,7 +62,7 @@ class Expressions(Arithmetic):
         self.point_at(relation)
         if relation[1].lower() not in _RELATIONS:
             raise UnsupportedError(f"{relation.rstrip()} rows are not supported; use =E=, =L= or =G=")
-        body = expansion.rounded(expansion.add_into(left, right, -1))
+        body = self.formula(add_into(left, right, -1))
         return Constraint(self.equation or "", body, _RELATIONS[relation[1].lower()])
 
     def value(self, terms: Sum) -> Number:
@@ -79,6 +80,7 @@ class Expressions(Arithmetic):
     def _value_of(self, written: str) -> Number:
         name, _, attribute = written.partition(".")
         if not attribute and name.lower() in _CONSTANTS and name.lower() not in self.symbols:
+            self.graph.rounded |= name.lower() == "pi"
             return _CONSTANTS[name.lower()]
         symbol = self.symbols.find(name, "variable", "scalar")
         if isinstance(symbol, ScalarSymbol) and not attribute:
@@ -91,7 +93,7 @@ class Expressions(Arithmetic):
             raise UnsupportedError(f"{written} cannot be read; only a variable's .lo, .up and .l can")
         lower, upper = symbol.bounds()
         value = {"lo": lower, "up": upper, "l": symbol.level or 0.0}[attribute.lower()]
-        return value if math.isinf(value) else expansion.from_float(value)
+        return numbers.meant(value)
 
     def unknown_function(self, name: str) -> Error:
         if name.lower() in self.symbols:

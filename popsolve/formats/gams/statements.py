@@ -7,9 +7,8 @@ from typing import Any
 
 from lark import Token
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Number
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra import numbers
+from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats.diagnosis import did_you_mean
 from popsolve.formats.gams import errors as gams_errors
@@ -43,9 +42,7 @@ class _Statements(Reader):
     grammar = "gams"
 
     def __init__(self, source: Source) -> None:
-        cleaned = gams_text.clean(source.text)
-        super().__init__(source, cleaned.text)
-        self.settings = cleaned.settings
+        super().__init__(source, gams_text.clean(source.text))
         self.symbols = Symbols()
         self.expressions = Expressions(source, self.view, self.symbols)
         self.variables: list[VariableSymbol] = []
@@ -159,7 +156,7 @@ class _Statements(Reader):
             raise ParseError(f"a variable has no attribute '.{attribute}'{hint}")
         if attribute in _ATTRIBUTES[:4]:
             value: Number = self.expressions.evaluate(text, position)
-            variable.assign(attribute, value if isinstance(value, float) else expansion.to_float(value))
+            variable.assign(attribute, numbers.precise(value))
         else:
             self._ignore(text, position)
 
@@ -189,7 +186,7 @@ class _Statements(Reader):
     def _model_type(self, written: str) -> str:
         name = written.strip("%").lower()
         if written.startswith("%"):
-            return self.settings.get(name, name).lower()
+            return name
         if name in ("mcp", "mpec", "rmpec", "emp"):
             raise UnsupportedError(f"{written} models are not supported; write complementarity as a product, in an NLP")
         if name not in _MODEL_TYPES:
@@ -220,7 +217,7 @@ class _Statements(Reader):
         z = self.objective.index if isinstance(self.objective, VariableSymbol) else None
         return Problem._of(
             [variable.variable(self.relaxed) for variable in self.variables],
-            Polynomial({} if z is None else {(z,): 1.0}),
+            self.expressions.formula({} if z is None else {(z,): 1}),
             [row for row in rows if row is not None],
             sense=self.sense,
             objective_variable=z,

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from lark import Token
 
-from popsolve.algebra.expansion import Number
+from popsolve.algebra.numbers import Number
 from popsolve.errors import ParseError
 from popsolve.formats.diagnosis import did_you_mean
 from popsolve.modelling.problem import Variable, lower_bound, upper_bound
@@ -45,7 +45,7 @@ class VariableSymbol:
         if attribute in ("up", "fx"):
             self.up = upper_bound(value)
         if attribute == "fx":  # however large, a fixed value is no stand-in for infinity
-            self.lo = self.up = value + 0.0
+            self.lo = self.up = value
         if attribute == "l":
             self.level = value if math.isfinite(value) else None
 

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from popsolve.algebra.polynomial import Polynomial, shortest
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.numbers import as_text
 from popsolve.errors import UnsupportedError
 from popsolve.formats.functions import FUNCTIONS
 from popsolve.formats.writing import Names, heading, listed, sides, wrap
@@ -37,14 +38,14 @@ def to_text(problem: Problem) -> str:
 def _in_gams_terms(problem: Problem) -> tuple[list[Variable], list[Constraint], int | None]:
     """GAMS optimises a variable, not an expression, and has no spins."""
     variables, rows, z = list(problem.variables), list(problem.constraints), problem.objective_variable
-    if z is None and problem.objective.terms:
+    if z is None and problem.objective.written:
         z = len(variables)
         variables.append(Variable("objvar"))
-        rows.insert(0, Constraint("objective", Polynomial({**problem.objective.terms, (z,): -1.0}), "=="))
+        rows.insert(0, Constraint("objective", Formula({**problem.objective.written, (z,): -1}, problem.graph), "=="))
     for k, variable in enumerate(variables):
         if variable.domain == "spin":
             variables[k] = replace(variable.within(-1, 1), domain="integer")
-            rows.append(Constraint(f"{variable.name}_spin", Polynomial({(k, k): 1.0, (): -1.0}), "=="))
+            rows.append(Constraint(f"{variable.name}_spin", Formula({(k, k): 1, (): -1}), "=="))
     return variables, rows, z
 
 
@@ -68,7 +69,7 @@ def _lines(variables: list[Variable], rows: list[Constraint], z: int | None, pro
         usual = {"Free": (-math.inf, math.inf), "Binary": (0, 1), "Integer": (0, None)}[kind]
         values = zip(("lo", "up", "l"), (variable.lower, variable.upper, variable.start), (*usual, None), strict=True)
         if line := " ".join(
-            f"{name}.{key} = {shortest(v)};" for key, v, plain in values if v is not None and v != plain
+            f"{name}.{key} = {as_text(v)};" for key, v, plain in values if v is not None and v != plain
         ):
             yield line
     yield f"Model {model} /all/;"
@@ -92,4 +93,5 @@ def _declaration(keyword: str, names: list[str]) -> Iterator[str]:
 
 def _power(name: str, exponent: int) -> str:
     """In GAMS, x**2 is undefined for negative x."""
+    name = name[1:-1] if name[0] == "(" else name
     return f"sqr({name})" if exponent == 2 else f"power({name}, {exponent})"

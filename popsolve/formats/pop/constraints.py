@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from popsolve.algebra.expansion import Sum, add_into, rounded
+from popsolve.algebra.graph import Sum, add_into
+from popsolve.algebra.numbers import precise
 from popsolve.errors import ParseError, UnsupportedError, UsageError
-from popsolve.formats.pop.domains import Domain, as_float
+from popsolve.formats.pop.domains import Domain
 from popsolve.formats.pop.expressions import Expressions
 from popsolve.formats.source import Source
 from popsolve.modelling.problem import Constraint, MatrixConstraint, Relation
@@ -49,9 +50,9 @@ class Constraints(Expressions):
         elif isinstance(left, Norm) or isinstance(right, Norm):
             if relation == "==" or isinstance(large, Norm):
                 raise UnsupportedError("a norm can only be bounded above, by a polynomial; use the sum of the squares")
-            self.expander.charge(len(small.entries) ** 2, 0)
-            entries = [rounded(entry) for entry in small.entries]
-            self.matrices.append(MatrixConstraint.cone(self._title(label), entries, rounded(large)))
+            self.spend(len(small.entries) ** 2)
+            entries = [self.formula(entry) for entry in small.entries]
+            self.matrices.append(MatrixConstraint.cone(self._title(label), entries, self.formula(large)))
         else:
             self._add_row(add_into(dict(left), right, -1), relation, label)
 
@@ -68,7 +69,7 @@ class Constraints(Expressions):
                 for j, entry in enumerate(row):
                     add_into(rows[i][j], entry, sign)
         try:
-            matrix = MatrixConstraint.symmetric(self._title(label), [list(map(rounded, row)) for row in rows])
+            matrix = MatrixConstraint.symmetric(self._title(label), [list(map(self.formula, row)) for row in rows])
         except UsageError as error:
             raise ParseError(error.message) from None
         self.matrices.append(matrix)
@@ -77,7 +78,7 @@ class Constraints(Expressions):
         return label or f"c{len(self.constraints) + len(self.matrices) + 1}"
 
     def _add_row(self, body: Sum, relation: Relation, label: str | None = None) -> None:
-        row = Constraint(self._title(label), rounded(body), relation)
+        row = Constraint(self._title(label), self.formula(body), relation)
         if not label and (bound := row.as_bound()):
             self.variables[bound[0]] = self.variables[bound[0]].within(*bound[1:])
         else:
@@ -86,7 +87,7 @@ class Constraints(Expressions):
     def restrict(self, side: Sum, domain: Domain) -> None:
         k = bare_variable(side)
         if k is not None:
-            bounded = self.variables[k].within(as_float(domain.lower), as_float(domain.upper))
+            bounded = self.variables[k].within(precise(domain.lower), precise(domain.upper))
             self.variables[k] = bounded.restricted(domain.kind)
         elif domain.kind != "real" or domain.listed:
             raise ParseError("only a variable takes a discrete domain; set a new variable equal to this expression")
@@ -97,8 +98,10 @@ class Constraints(Expressions):
         if domain.listed:
             product: Sum = {(): 1}
             for value in domain.listed:
-                product = self.expander.multiply(product, add_into({(): -value}, side))
+                product = self.product(product, add_into({(): -value}, side))
             self._add_row(product, "==")
+            assert k is not None
+            self.variables[k] = self.variables[k].among(domain.listed)
 
 
 def bare_variable(side: Any) -> int | None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Number
+from popsolve.algebra.numbers import Number
 from popsolve.errors import LimitError, ParseError
 
 MAX_LISTED = 20  # values that are not consecutive become the roots of one equation
@@ -45,7 +44,3 @@ def finite(values: list[Number], dots: list[int]) -> Domain:
     if len(values) > MAX_LISTED:
         raise LimitError(f"a set with gaps exceeds the set size limit of {MAX_LISTED} values; use an integer variable")
     return Domain("integer" if whole else "real", values[0], values[-1], tuple(values))
-
-
-def as_float(bound: Number) -> float:
-    return bound if isinstance(bound, float) else expansion.to_float(bound)

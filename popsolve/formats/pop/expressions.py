@@ -7,8 +7,8 @@ import re
 
 from lark import Token
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Sum
+from popsolve.algebra import numbers
+from popsolve.algebra.graph import Sum
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats import diagnosis
 from popsolve.formats.arithmetic import Arithmetic
@@ -28,7 +28,7 @@ class Expressions(Arithmetic):
         super().__init__(source, self.prepared.text)
         self.variables: list[Variable] = []
         self.indices: dict[str, int] = {}
-        self.definitions: dict[str, Sum] = {"pi": {(): expansion.from_float(math.pi)}}
+        self.definitions: dict[str, Sum] = {"pi": {(): numbers.from_float(math.pi)}}
         self.definitions["π"] = self.definitions["pi"]
         # The results of divisions and of powers that no bracket has closed off, by identity.
         self._quotients: dict[int, Sum] = {}
@@ -48,7 +48,8 @@ class Expressions(Arithmetic):
 
     def lookup(self, name: str) -> Sum:
         if name in self.definitions:
-            self.expander.spend(len(self.definitions[name]))
+            self.spend(len(self.definitions[name]))
+            self.graph.rounded |= name in ("pi", "π")
             return dict(self.definitions[name])
         return {(self.index(name),): 1}
 

@@ -9,13 +9,14 @@ from typing import Any
 
 from lark import Token
 
-from popsolve.algebra import expansion
-from popsolve.algebra.expansion import Number, Sum, rounded
-from popsolve.algebra.polynomial import Polynomial
+from popsolve.algebra import numbers
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.graph import Sum, constant
+from popsolve.algebra.numbers import Number
 from popsolve.errors import ParseError, UnsupportedError
 from popsolve.formats.pop import domains as pop_domains
 from popsolve.formats.pop.constraints import RELATIONS, Constraints, Matrix, Norm, bare_variable
-from popsolve.formats.pop.domains import Domain, as_float
+from popsolve.formats.pop.domains import Domain
 from popsolve.formats.source import Source
 from popsolve.modelling.problem import Problem, Relation, Sense
 
@@ -40,7 +41,7 @@ class _Clause:
 class _Statements(Constraints):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        self.goal: Polynomial | None = None
+        self.goal: Formula | None = None
         self.sense: Sense = "min"
         self.caption: Token | None = None
         self.declared: set[int] = set()
@@ -54,7 +55,7 @@ class _Statements(Constraints):
         if self.goal is not None:
             raise ParseError("a problem has one objective, and this is a second one")
         self.sense = "max" if sense.lower().startswith("max") else "min"
-        self.caption, self.goal = rest[0] if len(rest) > 1 else None, rounded(rest[-1])
+        self.caption, self.goal = rest[0] if len(rest) > 1 else None, self.formula(rest[-1])
 
     def infinity(self, token: Token) -> float:
         return -math.inf if token[0] == "-" else math.inf
@@ -87,7 +88,7 @@ class _Statements(Constraints):
         return pop_domains.finite(values, dots)
 
     def _constant(self, side: Any) -> Number:
-        value = side if isinstance(side, float) else expansion.constant(side)
+        value = side if isinstance(side, float) else constant(side)
         if value is None:
             raise ParseError("only numbers may stand here; for a bound that varies, write an inequality")
         return value
@@ -167,7 +168,7 @@ class _Statements(Constraints):
             raise ParseError(f"write: {keyword.rstrip()} {name} = ...")
         if keyword.lower().startswith("start"):
             k = self.index(name)
-            self.variables[k] = replace(self.variables[k], start=as_float(self._constant(value)))
+            self.variables[k] = replace(self.variables[k], start=numbers.precise(self._constant(value)))
         elif name in self.indices or (name in self.definitions and name not in ("pi", "π")):
             raise ParseError(f"'{name}' is already in use; 'let' defines a new name, before its first use")
         else:
@@ -176,7 +177,7 @@ class _Statements(Constraints):
     def problem(self, name: str) -> Problem:
         if not self.variables:
             raise ParseError("there is no variable; a problem looks like: minimize x^2 - x", self.source.file)
-        goal = self.goal or Polynomial()
+        goal = self.goal or self.formula({})
         if self.caption and self.caption.endswith("=") and (title := re.split(r"\W", self.caption)[0]) in self.indices:
             message = f"'{title}' names the objective, and is a variable too; write: minimize {title}; {title} == ..."
             raise self.locate(ParseError(message), self.caption.start_pos or 0)
@@ -199,7 +200,7 @@ def _ends_with_name(clause: _Clause | None) -> bool:
     if clause is None or len(clause.relations) != 1 or _direction(clause) == "==":
         return False
     first, last = clause.sides
-    return isinstance(first, dict) and expansion.constant(first) is not None and bare_variable(last) is not None
+    return isinstance(first, dict) and constant(first) is not None and bare_variable(last) is not None
 
 
 def _direction(clause: _Clause) -> Relation | None:

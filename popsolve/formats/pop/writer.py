@@ -6,7 +6,8 @@ import math
 import re
 from collections.abc import Iterator
 
-from popsolve.algebra.polynomial import Polynomial, shortest
+from popsolve.algebra.formula import Formula
+from popsolve.algebra.numbers import as_text
 from popsolve.formats.pop.expressions import RESERVED
 from popsolve.formats.writing import Names, heading, listed, sides, wrap
 from popsolve.modelling.problem import MatrixConstraint, Problem
@@ -31,12 +32,12 @@ def _lines(problem: Problem) -> Iterator[str]:
     names = Names(_allowed).take(wanted)
     labels = Names(lambda label: _allowed(label, "A-Za-z_"))
 
-    def words(polynomial: Polynomial) -> list[str]:
-        return list(polynomial.words(names, "{}^{}".format))
+    def words(polynomial: Formula) -> list[str]:
+        return polynomial.words(names, "{}^{}".format)
 
     yield from heading("#", problem.name, wanted, names)
     yield from wrap(["variables", *listed(names)])
-    if problem.objective.terms or problem.sense == "max":
+    if problem.objective.written or problem.sense == "max":
         yield from wrap([f"{problem.sense}imize", *words(problem.objective)])
     if problem.constraints or problem.matrices:
         yield "subject to"
@@ -59,9 +60,9 @@ def _lines(problem: Problem) -> Iterator[str]:
         if variable.domain != "real":
             yield f"  {name} in {'{-1, 1}' if variable.domain == 'spin' else 'Z'}"
         if (variable.lower, variable.upper) != usual:
-            yield f"  {name} in [{shortest(variable.lower)}, {shortest(variable.upper)}]"
+            yield f"  {name} in [{as_text(variable.lower)}, {as_text(variable.upper)}]"
         if variable.start is not None:
-            yield f"  start {name} = {shortest(variable.start)}"
+            yield f"  start {name} = {as_text(variable.start)}"
 
 
 def _joined(entries: list[list[str]]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Trying to refute a numerical bound. What it can miss is a deeper well, or no bottom at all, far away."""
+"""What follows a numerical bound: a try to refute it, and time to verify it."""
 
 from __future__ import annotations
 
@@ -10,9 +10,13 @@ from popsolve.search.sizes import LARGE
 
 _RADII, _FEW_RADII = np.logspace(1, 7, 19), np.logspace(1, 7, 4)
 _FEW_VARIABLES = 20
+_PATIENCE, _LEAST_PATIENCE = 2.0, 4.0  # times the work so far, and seconds
+_MOST_OF_LIMIT = 0.4
 
 
 class Audit(Move):
+    """What such a bound can miss is a deeper well, or no bottom at all, far away."""
+
     insists = True
 
     def cost(self) -> float | None:
@@ -29,3 +33,14 @@ class Audit(Move):
         if self.known.value < before - search.tolerance:
             self.journal.on_step("local search from far out", None)
         seek_curve(search)
+
+
+class Patience(Move):
+    """Once a numerical bound would end the search, the tries to verify it get a bounded share of the work."""
+
+    def cost(self) -> float | None:
+        return 0.0 if not self.runs and (self.search.closes(self.known.bound.best) or self.known.empty) else None
+
+    def run(self) -> None:
+        more = min(max(_LEAST_PATIENCE, _PATIENCE * self.journal.work), _MOST_OF_LIMIT * self.options.seconds)
+        self.journal.patience = self.journal.work + more

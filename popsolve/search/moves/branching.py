@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from popsolve.prove.evidence import Census
 from popsolve.search.scheduler import Move
 from popsolve.search.state import Search
 from popsolve.search.tree import Tree
@@ -27,16 +26,15 @@ class Branching(Move):
             if root.design.hierarchy.kind != "term" or self.options.relaxation == "term":
                 self._trees.append(Tree(search, root))
         self._planted = len(self.journal.roots)
-        if (tree := self._choose()) is None:
+        if (tree := self._choose() or next(reversed(self._trees), None)) is None:
             return
         self.journal.on_start(str(tree))
         before = tree.work
         tree.grow(seconds)
         self.journal.work += tree.work - before
         self.journal.on_step(str(tree), None)
-        verified = self.known.bound.safe == self.known.bound.best
-        if tree.finished and tree.exhaustive and self.options.all_solutions and search.closed and verified:
-            self.known.accept_census(Census("an exhaustive search"))
+        if tree.finished and search.listing and search.closes(tree.bound.safe):
+            self.known.accept_cover(tree.cover)
 
     def _choose(self) -> Tree | None:
         """Orders that are all cheap differ little in cost, so only the best, the highest and the two lowest grow."""

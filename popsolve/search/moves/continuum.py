@@ -14,7 +14,7 @@ class Continuum(Move):
 
     def cost(self) -> float | None:
         search, known = self.search, self.known
-        suspicious = len(known.points) > 1 or self.options.all_solutions
+        suspicious = len(known.points) > 1 or search.listing
         open_ = search.closed and not known.complete and not self.journal.continuum and search.model.n <= LARGE
         return 0.0 if suspicious and open_ and self._stage() not in (self._looked, (0, False)) else None
 

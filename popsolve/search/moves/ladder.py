@@ -87,7 +87,7 @@ class Ladder(Move):
         elif rung.seconds > max(CHEAP, context.remaining / (2 if self.journal.shown else 1)):
             self.journal.stop = "time_limit"
         else:
-            return True
+            return rung.seconds <= self.journal.patience - self.journal.work
         return False
 
     def _climb(self) -> Iterator[_Rung]:

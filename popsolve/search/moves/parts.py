@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Ints
+from popsolve.algebra.arrays import Ints, split_by
+from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Terms
 from popsolve.presolve.model import Model
 from popsolve.prove.evidence import Bound
@@ -27,7 +28,7 @@ class Parts(Move):
         self._strategy = strategy
 
     def cost(self) -> float | None:
-        return None if self.runs or not self.journal.roots or self.options.plain or self.options.all_solutions else 0.0
+        return None if self.runs or not self.journal.roots or self.options.plain or self.search.listing else 0.0
 
     def run(self) -> None:
         search, parts = self.search, _parts(self.search.model)
@@ -40,7 +41,7 @@ class Parts(Move):
             part.allowance = _SHARE_OF_GAP * search.tolerance / len(parts)
             with search.context.share(min(_MOST_TIME, 2 / (len(parts) - k))):
                 Scheduler(part, self._strategy).run()
-            if part.known.empty:
+            if part.known.empty and part.known.leaning is None:
                 self.known.accept_bound(part.known.bound)
                 return
             point[variables], found = part.point, found and bool(part.known.points)
@@ -60,14 +61,7 @@ def _sum(constant: exact.Rational, bounds: tuple[float, ...]) -> float:
 
 def _parts(model: Model) -> list[Ints]:
     """The smallest first."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    edges = np.array(
-        [(first, i) for tie in model.ties() if tie for first in [min(tie)] for i in tie], dtype=np.intp
-    ).reshape(-1, 2)
-    count, labels = connected_components(coo_array((np.ones(len(edges)), edges.T), (model.n,) * 2), directed=False)
-    return sorted((np.flatnonzero(labels == label) for label in range(count)), key=len)
+    return sorted(split_by(np.array(components(model.n, model.ties()), dtype=np.intp)), key=len)
 
 
 def _restricted(search: Search, variables: Ints) -> Model:
@@ -84,5 +78,6 @@ def _restricted(search: Search, variables: Ints) -> Model:
         list(filter(mine, model.inequalities)),
         list(filter(mine, model.equalities)),
         [matrix for matrix in model.matrices if not weight_support(matrix).isdisjoint(place)],
+        int((variables >= model.n - model.nodes).sum()),
     )
     return own.map(lambda terms: exact.renumbered(terms, place))

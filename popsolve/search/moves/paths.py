@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
-from popsolve.prove.evidence import Bound, Census
+import numpy as np
+
+from popsolve.prove.evidence import Bound, Cover
 from popsolve.search.scheduler import Move
 
 
@@ -16,8 +18,8 @@ class PathTracking(Move):
         if self.runs:
             return 0.0 if self._confirms_emptiness() else None
         square = 0 < search.model.n <= len(search.model.equalities)
-        wanted = not self.known.points or (self.options.all_solutions and search.constant)
-        ripe = bool(roots) or self.options.all_solutions or search.constant
+        wanted = not self.known.points or (search.listing and search.constant)
+        ripe = bool(roots) or search.listing or search.constant
         return 0.0 if square and wanted and ripe and not self.options.no_solve else None
 
     def run(self) -> None:
@@ -33,11 +35,13 @@ class PathTracking(Move):
         self.journal.on_start("tracking paths to the roots")
         with context.timing("refine"):
             candidates, self._exhaustive = real_root_candidates(search.model, context.rng, context.deadline)
-        for x in candidates:
-            search.points.refine(x)
+        for x, _ in candidates:
+            if not search.points.offer(np.clip(x, *self.known.box)):
+                search.points.refine(x)
         self.journal.on_step("path tracking", None)
         if search.constant and self.known.points and self._exhaustive and self.options.refine != "none":
-            self.known.accept_census(Census("a root count"))
+            self.known.accept_cover(Cover([(x - radii, x + radii) for x, radii in candidates]))
 
     def _confirms_emptiness(self) -> bool:
-        return self._exhaustive and not self.known.points and any(root.looks_empty for root in self.journal.roots)
+        unknown = not self.known.points and self.known.bound.best < math.inf
+        return self._exhaustive and unknown and any(root.looks_empty for root in self.journal.roots)

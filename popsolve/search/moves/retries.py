@@ -78,9 +78,14 @@ class Reframing(FollowUp):
         box, and believed outside it because the relaxation without the box converged to the same value.
         """
         search, known, value = self.search, self.known, attempt.value
-        if search.closed or value is None or not (attempt.solution and attempt.solution.converged):
+        if search.closes(known.bound.best) or value is None or not (attempt.solution and attempt.solution.converged):
             return
-        if search.boxed or (search.model.n > LARGE and self.options.order) or self.options.plain:
+        if (
+            search.boxed
+            or (search.model.n > LARGE and self.options.order)
+            or self.options.plain
+            or self.options.verified
+        ):
             return
         box = self._wide_box(attempt)
         design = box and search.design(attempt.design.hierarchy, box, centred=True)
@@ -93,8 +98,8 @@ class Reframing(FollowUp):
             known.accept_bound(Bound(best=inside.bound.safe))
             relaxations.show(search, inside)
             self.journal.on_step(f"{design.hierarchy}, in a wide box", None)
-        if not search.closed and abs(value - known.value) <= _AGREEMENT * known.size:
-            known.accept_enclosure(Enclosure(box, Bound(best=agreed)))  # branching can finish the work there
+        if abs(value - known.value) <= _AGREEMENT * known.size:
+            self.journal.surmise = Enclosure(box, Bound(best=agreed))  # branching can finish the work there
 
     def _wide_box(self, attempt: Attempt) -> Box | None:
         scaled, point, (lower, upper) = attempt.design.scaled, self.search.point, self.known.box

@@ -11,6 +11,7 @@ from popsolve.search.state import Search
 from popsolve.tighten.lp_bounds import lp_tighten
 
 HEADROOM = 1e-3  # relative: above the best value, so that the best point stays well inside the box
+_SHARE_OF_GAP = 0.5
 _LP_ROUNDS = 2
 _WORTHWHILE = 0.7  # another round follows only if some side shrank below this share
 
@@ -49,6 +50,19 @@ def tighten(search: Search, thorough: bool = True) -> None:
                 break
     if box is not None:
         known.accept_enclosure(Enclosure(box, Bound.proved(ceiling)))
-    elif not known.points:
-        known.accept_bound(Bound.proved(math.inf))
+    else:
+        known.accept_bound(Bound.proved(ceiling))
         search.journal.on_step("bound tightening leaves no point", None)
+    if box is not None and search.automatic and not search.closed:
+        _bound_by_intervals(search)
+
+
+def _bound_by_intervals(search: Search) -> None:
+    known, propagator = search.known, search.propagator
+    with search.context.timing("build"):
+        known.accept_bound(Bound.proved(propagator.objective_bound(*known.box)))
+        level = known.value - _SHARE_OF_GAP * search.tolerance
+        if known.points and not search.closed and propagator.tighten(*known.box, level) is None:
+            known.accept_bound(Bound.proved(level))
+    if search.closed:
+        search.journal.on_step("interval arithmetic", None)

@@ -1,6 +1,8 @@
 import pytest
 from stated import pointed_at, refusal
 
+import popsolve
+
 HEAD = "Variables x, y, price;\nEquations e;\n"
 
 
@@ -81,8 +83,10 @@ HEAD = "Variables x, y, price;\nEquations e;\n"
         ("SOS1 Variables s;", "unsupported", "SOS1", "SOS1 variables"),
         ("SemiCont Variable s;", "unsupported", "SemiCont", "SemiCont variables"),
         ("$include more.gms", "unsupported", "$include", "$include"),
-        ("$if not set a $include more.gms", "unsupported", "$if", "$if"),
-        ("$if not set a x.up = 1;", "unsupported", "$if", "$if"),
+        ("$if not set a $include more.gms", "unsupported", "$if", "$include"),
+        ("$if exist a.gms x.up = 1;", "unsupported", "$if", "$if"),
+        ("$goto nowhere", "syntax", "$goto", "$label"),
+        ("$ifThen set a", "syntax", "$ifThen", "$endIf"),
         ("$call rm a", "unsupported", "$call", "$call"),
         ("x.lo = inf;", "unsupported", "x.lo", "cannot be infinite"),
         ("Model m /all/; Solve m using MCP;", "unsupported", "MCP", "MCP"),
@@ -106,10 +110,10 @@ def test_cause_and_place(line, kind, caret, words):
     assert str(error) == f"f:3: {error.message}"
 
 
-def test_a_huge_expansion_is_refused_before_it_starts():
+def test_a_huge_power_is_read_as_it_stands():
     names = [f"x{k}" for k in range(50)]
-    error = refusal(f"Variables {', '.join(names)}; Equation e; e.. ({' + '.join(names)})**40 =E= 1;", "gms")
-    assert error.kind == "limit" and "expanded size limit" in error.message
+    problem = popsolve.parse(f"Variables {', '.join(names)}; Equation e; e.. ({' + '.join(names)})**40 =E= 1;", "gms")
+    assert problem.size.degree == 40 and problem.constraints[0].body.value([0.04] * 50) == pytest.approx(2**40 - 1)
 
 
 def test_comments_keep_lines_and_columns():

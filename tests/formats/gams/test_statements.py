@@ -113,6 +113,11 @@ def test_declarations():
         ("$onEolCom\nx.up = 1; !! x.lo = 0;", -INF, 1),
         ("$inlinecom { }\nx.up = {1;\n* x.up = }2 {a}+ 1;", -INF, 3),
         ("$oninline\n/* x.lo = 1;\n*/ x.up = 2;", -INF, 2),
+        ("$set top 7\n$if %top% == 7 x.up = %top%;\n$if not set top x.lo = 1;", -INF, 7),
+        ("$if not set a $goto b\n$goto %a%\nx.lo = 1;\n$include c\n$label B\nx.up = 2;", -INF, 2),
+        ("$set a Yes\n$if '%a%' == 'yes' x.lo = 1;\n$ifi '%a%' == 'yes' x.up = 2;", -INF, 2),
+        ("$set a 2\n$ifThen %a% == 1\nx.up = 1;\n$elseIf %a% == 2\nx.up = 2;\n$else\nx.up = 3;\n$endIf", -INF, 2),
+        ("$ifThen set a\n$ifThen not set b\nx.lo = 1;\n$endIf\n$else\nx.up = 3;\n$endIf", -INF, 3),
         ("$title x.up = 1;\n$offlisting offdigit\n$if set a $goto b\nx.up = 2;\n$label b\n$exit\nx.lo = 1;", -INF, 2),
     ],
 )

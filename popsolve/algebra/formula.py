@@ -1,0 +1,110 @@
+"""One side of a problem, as it was written."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import groupby
+
+from gmpy2 import mpq
+
+from popsolve.algebra import exact, numbers
+from popsolve.algebra.exact import Monomial
+from popsolve.algebra.expansion import Expansion
+from popsolve.algebra.graph import Graph, Sum, check_range, terms_at
+from popsolve.errors import LimitError
+
+_NO_NODES = Graph()
+_LONGEST_TEXT = 100_000_000
+
+
+class Formula:
+    """`written` is a sum over the variables and the nodes of `graph`. It has no zero term, and never changes."""
+
+    __slots__ = ("_expanded", "graph", "written")
+
+    def __init__(self, written: Sum | None = None, graph: Graph = _NO_NODES) -> None:
+        self.graph, self.written = graph, {monomial: c for monomial, c in (written or {}).items() if c}
+        self._expanded: Sum | None = None
+        check_range(self.written)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Formula):
+            return NotImplemented
+        return (self.graph is other.graph and self.written == other.written) or self.expanded == other.expanded
+
+    def __repr__(self) -> str:
+        return f"Formula({' '.join(self.words({i: f'x[{i}]' for i in self.variables}, '{}**{}'.format))})"
+
+    @property
+    def expanded(self) -> Sum:
+        """Over the variables alone."""
+        if self._expanded is None:
+            terms = Expansion(self.graph)(self.written)
+            if min(exact.support(terms), default=0) < 0:
+                raise LimitError("multiplying this out exceeds the expanded size limit")
+            self._expanded = terms
+        return self._expanded
+
+    @property
+    def terms(self) -> dict[Monomial, float]:
+        """The expansion, rounded."""
+        return {monomial: exact.to_float(c) for monomial, c in self.expanded.items()}
+
+    @property
+    def variables(self) -> set[int]:
+        sums = [self.written, *(self.graph.definitions[node] for node in self.graph.below([self.written]))]
+        return {i for terms in sums for monomial in terms for i in monomial if i >= 0}
+
+    @property
+    def degree(self) -> int:
+        """It is multiplied out only if its highest terms cancel."""
+        graph, nodes = self.graph, self.graph.below([self.written])
+        if not nodes:
+            return exact.degree(self.written)
+        leading: dict[int, numbers.Number] = {}
+
+        def lead(terms: Sum) -> numbers.Number:
+            """The terms of highest degree, at a point that is as good as random."""
+            degrees = list(map(graph.degree_of, terms))
+            top = max(degrees)
+            parts = (term for term, degree in zip(terms.items(), degrees, strict=True) if degree == top)
+            return sum(math.prod([leading.get(i, (i + 3) ** 3 % 65521 + 2) for i in m], start=c) for m, c in parts)
+
+        for node in nodes:
+            leading[node] = lead(graph.definitions[node])
+        terms = self.written if lead(self.written) else Expansion(graph)(self.written)
+        return max(map(graph.degree_of, terms), default=0)
+
+    def evaluate(self, point: Sequence[float]) -> tuple[float, float]:
+        """The value at the point, and the largest magnitude of a term there. Both are rounded only once."""
+        if not all(math.isfinite(point[i]) for i in self.variables):
+            return math.nan, math.inf
+        terms = terms_at(self.written, self.graph.values([self.written], {i: mpq(point[i]) for i in self.variables}))
+        return exact.to_float(sum(terms)), exact.to_float(max(map(abs, terms), default=0))
+
+    def value(self, point: Sequence[float]) -> float:
+        return self.evaluate(point)[0]
+
+    def words(self, names: Sequence[str] | Mapping[int, str], power: Callable[[str, int], str]) -> list[str]:
+        """Text that may be broken between the words: `-2*x*(y`, `+ 1)`. `power` spells x to the k."""
+        texts: dict[int, str] = {}
+
+        def terms(written: Sum) -> Iterator[str]:
+            plus, minus = "", "-"
+            for monomial, c in written.items():
+                runs = [(texts[i] if i < 0 else names[i], len(list(run))) for i, run in groupby(monomial)]
+                factors = [name if k == 1 else power(name, k) for name, k in runs]
+                if abs(c) != 1 or not factors:
+                    factors.insert(0, numbers.as_text(abs(c)))
+                yield (minus if c < 0 else plus) + "*".join(factors)
+                plus, minus = "+ ", "- "
+
+        room = _LONGEST_TEXT
+        for node in self.graph.below([self.written]):
+            definition = self.graph.definitions[node]
+            room -= sum(len(texts[i]) for monomial in definition for i in set(monomial) if i < 0)
+            if room < 0:  # a node is spelt out wherever it is used, so the text can grow exponentially
+                return list(terms(self.expanded)) or ["0"]
+            texts[node] = "(" + "\n".join(terms(definition)) + ")"
+        return "\n".join(terms(self.written)).split("\n") if self.written else ["0"]

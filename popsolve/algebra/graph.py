@@ -1,0 +1,156 @@
+"""The expression graph: what a user wrote, with exact constants and nothing multiplied out.
+
+A sum of monomials is one flat dictionary. A sum that is a factor of a product gets a name, and is a *node*; it then
+stands in monomials as a variable would. So 100 (y - x^2)^2 is {(u, u): 100}, and u is {(y,): 1, (x, x): -1}.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import Any
+
+from gmpy2 import mpq
+
+from popsolve.algebra import numbers
+from popsolve.algebra.exact import Monomial
+from popsolve.algebra.numbers import Number
+from popsolve.errors import LimitError
+
+MAX_DEGREE = 1000
+
+Sum = dict[Monomial, Number]  # coefficients that have cancelled may stay in it as zeros
+
+
+def constant(terms: Sum) -> Number | None:
+    """The value of a sum in which no variable is left."""
+    return None if any(c and monomial for monomial, c in terms.items()) else terms.get((), 0)
+
+
+def add_into(total: Sum, terms: Sum, scale: Number = 1) -> Sum:
+    get = total.get
+    for monomial, c in terms.items():
+        total[monomial] = get(monomial, 0) + scale * c
+    return total
+
+
+def check_degree(degree: int) -> None:
+    if degree > MAX_DEGREE:
+        raise LimitError(f"a term of degree {degree:,} exceeds the degree limit of {MAX_DEGREE:,}")
+
+
+class Builder:
+    """Products and powers of sums. A subclass says how nodes are numbered."""
+
+    rounded = False  # some constant is irrational, or too long to keep exactly
+
+    def node(self, definition: Sum) -> int:
+        raise NotImplementedError
+
+    def degree_of(self, monomial: Monomial) -> int:
+        """As written: terms may still cancel."""
+        raise NotImplementedError
+
+    def multiply(self, left: Sum, right: Sum) -> Sum:
+        for scale, terms in ((left, right), (right, left)):
+            if (c := constant(scale)) is not None:
+                return {monomial: self._short(c * d) for monomial, d in terms.items()}
+        (a, c), (b, d) = self._factor(left), self._factor(right)
+        check_degree(self.degree_of(a + b))
+        return {tuple(sorted(a + b)): self._short(c * d)}
+
+    def power(self, base: Sum, exponent: int) -> Sum:
+        if exponent > MAX_DEGREE:
+            shown = f"{exponent:,}" if exponent < 10**18 else "that size"
+            raise LimitError(f"an exponent of {shown} exceeds the exponent limit of {MAX_DEGREE:,}")
+        if exponent < 2:
+            return dict(base) if exponent else {(): 1}
+        monomial, c = self._factor(base)
+        check_degree(self.degree_of(monomial) * exponent)
+        return {tuple(sorted(monomial * exponent)): c if c == 1 else self._short(c**exponent)}
+
+    def _factor(self, terms: Sum) -> tuple[Monomial, Number]:
+        """The sum as one term."""
+        live = terms if all(terms.values()) else {monomial: c for monomial, c in terms.items() if c}
+        return ((self.node(dict(live)),), 1) if len(live) > 1 else next(iter(live.items()), ((), 0))
+
+    def _short(self, value: Number) -> Number:
+        if not numbers.is_long(value):
+            return value
+        self.rounded = True
+        return numbers.shortened(value)
+
+
+class Graph(Builder):
+    """The nodes of one problem. Variables count from 0 and nodes down from -1; equal sums share a node."""
+
+    def __init__(self) -> None:
+        self.definitions: dict[int, Sum] = {}
+        self._degrees: dict[int, int] = {}
+        self._known: dict[int, int] = {}  # nodes, by the hash of their definitions
+        self._divisors = 1
+
+    def node(self, definition: Sum) -> int:
+        key = hash(frozenset(definition.items()))
+        while (node := self._known.get(key)) is not None:
+            if self.definitions[node] == definition:
+                return node
+            key += 1
+        check_range(definition)
+        node = self._known[key] = -1 - len(self.definitions)
+        self.definitions[node], self._degrees[node] = definition, max(map(self.degree_of, definition))
+        return node
+
+    def degree_of(self, monomial: Monomial) -> int:
+        if not monomial or min(monomial) >= 0:
+            return len(monomial)
+        return sum([self._degrees.get(i, 1) for i in monomial])
+
+    def reciprocal(self, divisor: Number) -> Number:
+        """Exact, until the divisors so far have so large a common multiple that sums would slow down."""
+        inverse = 1 / mpq(divisor)
+        common = math.lcm(self._divisors, int(inverse.denominator))
+        if common.bit_length() > numbers.EXACT_BITS:
+            self.rounded = True
+            return numbers.shortened(inverse)
+        self._divisors = common
+        return inverse
+
+    def below(self, sums: Iterable[Sum], known: Container[int] = ()) -> list[int]:
+        return nodes_below(self.definitions, sums, known)
+
+    def values(self, sums: Iterable[Sum], point: Sequence[Any] | Mapping[int, Any]) -> Mapping[int, Any]:
+        """The values of the variables, and of the nodes that these sums use."""
+        values = _Values(point)
+        for node in self.below(sums):
+            values[node] = sum(terms_at(self.definitions[node], values))
+        return values
+
+
+class _Values(dict[int, Any]):
+    def __init__(self, point: Sequence[Any] | Mapping[int, Any]) -> None:
+        self._point = point
+
+    def __missing__(self, variable: int) -> Any:
+        return self._point[variable]
+
+
+def nodes_below(definitions: Mapping[int, Sum], sums: Iterable[Sum], known: Container[int] = ()) -> list[int]:
+    """The nodes that these sums use, each after those that it uses itself. It does not look into `known` ones."""
+    found: set[int] = set()
+    stack = list(sums) if definitions else []
+    while stack:
+        used = {i for monomial in stack.pop() if monomial and monomial[0] < 0 for i in monomial if i < 0}
+        new = [node for node in used if node not in found and node not in known]
+        found.update(new)
+        stack += [definitions[node] for node in new]
+    return sorted(found, reverse=True)
+
+
+def terms_at(terms: Sum, values: Mapping[int, Any]) -> list[Any]:
+    return [math.prod([values[i] for i in monomial], start=c) for monomial, c in terms.items()]
+
+
+def check_range(terms: Sum) -> None:
+    for c in terms.values():
+        numbers.to_float(c)

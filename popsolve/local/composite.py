@@ -1,0 +1,140 @@
+"""A lifted model as functions of the user's variables alone, differentiated by the chain rule.
+
+Descent in this smaller space is far more reliable than along the nodes' defining equalities.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, Ints
+from popsolve.algebra.compiled import Functions
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
+
+
+class Pattern(NamedTuple):
+    rows: Ints
+    columns: Ints
+
+
+class _Level(NamedTuple):
+    """Nodes that depend only on earlier levels."""
+
+    variables: Ints
+    functions: Functions
+    slopes: Any  # their Jacobian, as a sparse matrix whose entries are overwritten
+
+
+def definitions(model: Model) -> tuple[dict[int, Terms], list[Terms]]:
+    """The value of each node that an equality gives, and the other equalities."""
+    first, found, rest = model.n - model.nodes, {}, []
+    for h in reversed(model.equalities):
+        i = max(exact.support(h), default=-1)
+        if i >= first and i not in found and (i,) in h and sum(i in m for m in h) == 1:
+            found[i] = exact.solve_for(h, i)
+        else:
+            rest.append(h)
+    return found, rest[::-1]
+
+
+class Composite:
+    """As `Functions`, but whatever x has in the places of the `defined` variables is ignored."""
+
+    def __init__(self, polynomials: list[Terms], n: int, defined: dict[int, Terms]) -> None:
+        self.n, self.count = n, len(polynomials)
+        self._outer = Functions(polynomials, n)
+        self._slopes = _sparse(self._outer)
+        self._free = np.setdiff1d(np.arange(n), list(defined))
+        depths: dict[int, int] = {}
+        for i in sorted(defined):
+            depths[i] = 1 + max((depths.get(j, 0) for j in exact.support(defined[i])), default=0)
+        self._levels = []
+        for depth in sorted(set(depths.values())):
+            variables = [i for i in depths if depths[i] == depth]
+            functions = Functions([defined[i] for i in variables], n)
+            self._levels.append(_Level(np.array(variables), functions, _sparse(functions)))
+        self._key, self._point, self._tangent = b"", np.zeros(0), np.zeros(0)
+
+    def complete(self, x: Floats) -> Floats:
+        """With the nodes' values filled in."""
+        if (key := x[self._free].tobytes()) != self._key or not len(self._point):
+            self._key, self._point, self._tangent = key, x.copy(), np.zeros(0)
+            for level in self._levels:
+                self._point[level.variables] = level.functions.values(self._point)
+        return self._point
+
+    def values(self, x: Floats) -> Floats:
+        return self._outer.values(self.complete(x))
+
+    def measure(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._outer.measure(self.complete(x))
+
+    def noise(self, x: Floats) -> Floats:
+        x, errors = self.complete(x), np.zeros(self.n)
+        self._differentiate(x)
+        for level in self._levels:
+            errors[level.variables] = level.functions.noise(x) + abs(level.slopes) @ errors
+        return np.asarray(self._outer.noise(x) + abs(self._slopes) @ errors)
+
+    @cached_property
+    def first(self) -> Pattern:
+        reach = self._identity()
+        for level in self._levels:
+            reach[level.variables] = _sparse(level.functions) @ reach > 0
+        rows, columns = np.nonzero(_sparse(self._outer) @ reach)
+        self._places = rows * len(self._free) + columns
+        return Pattern(rows, self._free[columns])
+
+    @cached_property
+    def second(self) -> Pattern:
+        return Pattern(np.repeat(self._free, len(self._free)), np.tile(self._free, len(self._free)))
+
+    def jacobian(self, x: Floats) -> Floats:
+        tangent = self._differentiate(x)
+        return np.asarray((self._slopes @ tangent).ravel()[self._places] if len(self.first.rows) else np.zeros(0))
+
+    def hessian(self, x: Floats, weights: Floats) -> Floats:
+        """G' H G, where G has the gradients of all variables, and H weighs each node's curvature by its adjoint."""
+        x, tangent = self.complete(x), self._differentiate(x)
+        adjoint, total = weights @ self._slopes, _curvature(self._outer, x, weights, tangent)
+        for level in reversed(self._levels):
+            total += _curvature(level.functions, x, adjoint[level.variables], tangent)
+            adjoint += adjoint[level.variables] @ level.slopes
+        return total.ravel()
+
+    def _identity(self) -> Floats:
+        matrix = np.zeros((self.n, len(self._free)))
+        matrix[self._free, np.arange(len(self._free))] = 1
+        return matrix
+
+    def _differentiate(self, x: Floats) -> Floats:
+        x = self.complete(x)
+        if not self._tangent.size:
+            self._tangent = self._identity()
+            for level in self._levels:
+                level.slopes.data[:] = level.functions.jacobian(x)
+                self._tangent[level.variables] = level.slopes @ self._tangent
+            self._slopes.data[:] = self._outer.jacobian(x)
+        return self._tangent
+
+
+def _sparse(functions: Functions) -> Any:
+    from scipy.sparse import csr_array
+
+    rows, columns = functions.first.rows, functions.first.columns
+    starts = np.searchsorted(rows, np.arange(functions.count + 1))
+    return csr_array((np.ones(len(rows)), columns, starts), (functions.count, functions.n))
+
+
+def _curvature(functions: Functions, x: Floats, weights: Floats, tangent: Floats) -> Floats:
+    second, entries = functions.second, functions.hessian(x, weights)
+    if len(entries) <= 4 * functions.n:
+        return np.asarray(tangent[second.rows].T @ (entries[:, None] * tangent[second.columns]))
+    from scipy.sparse import coo_array
+
+    return np.asarray(tangent.T @ (coo_array((entries, (second.rows, second.columns)), (functions.n,) * 2) @ tangent))

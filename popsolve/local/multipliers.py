@@ -1,0 +1,104 @@
+"""Multipliers that are exact where a bound needs them to be: from one Newton step on the KKT system, in rationals."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from popsolve.algebra import exact, linear
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.compiled import Functions
+from popsolve.algebra.exact import Rational, Terms
+from popsolve.presolve.model import Model, Ranges
+from popsolve.prove.lagrangian import rows_of
+
+_ACTIVE = 1e-6  # a distance
+_CHANGES = 12  # of the active set
+_CONCAVE = 1e-9  # an eigenvalue this far below 0, against the largest, is no rounding error
+_MOST_UNKNOWNS = 260
+
+
+def kkt_points(
+    model: Model, ranges: Ranges, x: Floats, deadline: float
+) -> Iterator[tuple[list[Rational], dict[int, Rational]]]:
+    """Points, each with multipliers of the right signs for `rows_of`. On a convex QP the last is the minimiser."""
+    rows, equalities = rows_of(model, ranges), len(model.equalities)
+    guess = _estimate(model, rows, x)
+    if guess is None:
+        return
+    point = exact.rationals(x.tolist())
+    for _ in range(_CHANGES):
+        if time.monotonic() > deadline or model.n + len(guess) > _MOST_UNKNOWNS:
+            return
+        if (solved := _newton_step(model, rows, point, guess)) is None:
+            return
+        reached, multipliers = solved
+        if wrong := [k for k, y in multipliers.items() if k >= equalities and y < 0]:
+            del guess[min(wrong, key=multipliers.__getitem__)]
+            continue
+        yield reached, multipliers
+        slacks = {k: exact.evaluate(rows[k], reached) for k in range(equalities, len(rows)) if k not in guess}
+        if min(slacks.values(), default=0) >= 0:
+            return
+        guess[min(slacks, key=slacks.__getitem__)] = exact.rational(0)
+
+
+def _estimate(model: Model, rows: list[Terms], x: Floats) -> dict[int, Rational] | None:
+    """By least squares in floats. None if the Lagrangian is then clearly of no use."""
+    from scipy.optimize import nnls
+
+    functions, equalities = Functions([model.objective, *rows], model.n), len(model.equalities)
+    slopes = np.zeros((functions.count, model.n))
+    slopes[functions.first.rows, functions.first.columns] = functions.jacobian(x)
+    sizes = np.abs(slopes[1:]).max(axis=1, initial=0.0)
+    if not np.isfinite(slopes).all():
+        return None
+    near = functions.values(x)[1:] <= _ACTIVE * (np.abs(slopes[1:]) * np.maximum(1.0, np.abs(x))).max(axis=1, initial=0)
+    active = np.flatnonzero((near | (np.arange(len(rows)) < equalities)) & (sizes > 0))
+    y, signed = np.zeros(len(rows)), active[active < equalities]
+    if len(active):
+        columns = np.vstack([slopes[1 + active] / sizes[active, None], -slopes[1 + signed] / sizes[signed, None]]).T
+        try:
+            split = nnls(columns, slopes[0], maxiter=30 * columns.shape[1])[0]
+        except RuntimeError:
+            return None
+        y[active] = split[: len(active)] / sizes[active]
+        y[signed] -= split[len(active) :] / sizes[signed]
+    weighted = [terms for terms, weight in zip([model.objective, *rows], [1, *y], strict=True) if weight]
+    if any(len(m) > 2 and m[0] != m[-1] for terms in weighted for m in terms):
+        return None
+    hessian = np.zeros((model.n, model.n))
+    hessian[functions.second.rows, functions.second.columns] = functions.hessian(x, np.append(1.0, -y))
+    coupled = (hessian - np.diag(hessian.diagonal())).any(axis=0)
+    spectrum = np.linalg.eigvalsh(np.nan_to_num(hessian[np.ix_(coupled, coupled)]))
+    if len(spectrum) and spectrum[0] < -_CONCAVE * spectrum[-1]:
+        return None
+    order = sorted((k for k in active.tolist() if y[k] or k < equalities), key=lambda k: -abs(y[k] * sizes[k]))
+    return {k: exact.rational(y[k]) for k in order}
+
+
+def _newton_step(
+    model: Model, rows: list[Terms], point: list[Rational], guess: dict[int, Rational]
+) -> tuple[list[Rational], dict[int, Rational]] | None:
+    """The unknowns are the changes of the variables, then of the multipliers; those left open stay 0."""
+    n, constant = model.n, -1
+    lagrangian = exact.add(model.objective, *(exact.scaled(rows[k], -y) for k, y in guess.items()))
+    slopes = (exact.derivative(lagrangian, i) for i in range(n))
+    system = [exact.gradient(slope, point) | {constant: exact.evaluate(slope, point)} for slope in slopes]
+    for k in guess:
+        gradient = exact.gradient(rows[k], point)
+        system.append(gradient | {constant: exact.evaluate(rows[k], point)})
+        for i, c in gradient.items():
+            system[i][n + k] = -c
+    columns = [*range(n), *(n + k for k in guess), constant]
+    pivots = linear.echelon(system, columns)
+    if constant in pivots:  # dependent rows may disagree in their last digits, and only the multipliers matter
+        pivots = linear.echelon(system[:n], columns)
+    if constant in pivots:
+        return None
+    changes = {key: -row.get(constant, 0) for key, row in pivots.items()}
+    return [value + changes.get(i, 0) for i, value in enumerate(point)], {
+        k: y + changes.get(n + k, 0) for k, y in guess.items()
+    }

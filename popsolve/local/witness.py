@@ -1,0 +1,278 @@
+"""From a nearly feasible point to one that is feasible to thirty digits, with a witness for `prove.existence`."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from popsolve.algebra import exact, linear
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Rational, Terms
+from popsolve.local.composite import definitions
+from popsolve.presolve.model import Model, Ranges
+from popsolve.prove.existence import Witness, exists, jacobian
+from popsolve.tighten.highs import LinearProgram, Rows
+
+Exact = list[Rational]
+
+_ROUNDS = 3  # of guessing the active rows
+_ACTIVE = 1e-10  # the distance within which a row or a bound counts as met
+_SOLVED = 1e-26  # the distance at which Newton's method stops
+_RANK = 1e-9
+_FINE, _COARSE = (10**7, 2e-15), (10**3, 1e-7)  # a denominator, and how near such a fraction must be to be tried
+_LEAST_STEP, _INVISIBLE = 1e-18, 1e-15  # into the interior
+_LONGEST_STEP = 1e4  # in units of the margin that it gains
+_MOST_SNAPPED = 2000  # variables
+_NEWTON_WORK = 100_000  # iterations times terms
+_DENSE_WORK = 6e9  # operations of one factorisation
+_MOST_PEELED = 100_000  # entries
+
+
+class Settled(NamedTuple):
+    """`doubt` is what `exists` gave. `distance` is how far Newton's method stayed from meeting the rows."""
+
+    point: Exact
+    doubt: float | None
+    distance: float = 0.0
+
+
+class Settler:
+    """`listed` has the values of variables that may take only a few."""
+
+    def __init__(self, model: Model, ranges: Ranges, listed: dict[int, Exact]) -> None:
+        self.model, self.ranges, self._listed = model, ranges, listed
+        self._discrete = set(np.flatnonzero(model.integer).tolist()) | listed.keys()
+        self._nodes = sorted(definitions(model)[0].items())
+        self._deadline = np.inf
+
+    def settle(self, start: Sequence[Rational], deadline: float) -> Settled:
+        self._deadline, point = deadline, self._clipped(start)
+        for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
+            if (doubt := exists(self.model, self.ranges, Witness(candidate))) is not None:
+                return Settled(candidate, doubt)
+        point = self._clipped([exact.shortened(value) for value in candidate])
+        distance, rows = np.inf, len(self.model.equalities) + len(self.model.matrices)
+        if rows**2 * self.model.n > _DENSE_WORK:
+            return Settled(point, None)
+        for _ in range(_ROUNDS):
+            pinned, near = self._pinned(point), self._near(point)
+            point = [pinned.get(i, value) for i, value in enumerate(point)]
+            guides = self._guides(point)
+            reached, distance = _newton([*self.model.equalities, *near, *guides], point, self._free(pinned), deadline)
+            if (found := self._prove(reached, distance, pinned, near, guides)) is not None:
+                return found
+            point = self._clipped(reached)
+            if point == reached and self._pinned(point).keys() == pinned.keys() and len(self._near(point)) == len(near):
+                break
+            distance = max(distance, exact.to_float(max(abs(a - b) for a, b in zip(point, reached, strict=True))))
+        return Settled(point, None, distance)
+
+    def _prove(
+        self, point: Exact, distance: float, pinned: dict[int, Rational], near: list[Terms], guides: list[Terms]
+    ) -> Settled | None:
+        """On all the rows that are met; or inside those that leave room; or with coordinates made simple fractions."""
+        rows = [*self.model.equalities, *guides]
+        if distance < _ACTIVE and (found := self._complete(point, set(pinned), rows + near)):
+            return found
+        step = max(_LEAST_STEP, 100 * distance)
+        if (
+            step < 1e-4
+            and (inner := self._inward(point, pinned, near, rows, step))
+            and (found := self._complete(*inner))
+        ):
+            return Settled(self._clipped(point), found.doubt) if step < _INVISIBLE else found
+        for rule in (_FINE, _COARSE):
+            snapped = self._snapped(point, *rule)
+            simple = {i for i, value in enumerate(snapped) if value.denominator <= rule[0]}
+            if simple - pinned.keys() and (found := self._complete(snapped, simple | pinned.keys(), rows + near)):
+                return found
+        return None
+
+    def _complete(self, point: Exact, pinned: set[int], rows: list[Terms]) -> Settled | None:
+        """Picks a square part of the rows. The others follow from it only once its linear rows are solved exactly."""
+        while time.monotonic() < self._deadline:
+            free, values = self._free(pinned), {i: point[i] for i in pinned}
+            live = [row for row in rows if any(exact.restricted(row, values))]
+            point, distance = _newton(live, point, free, self._deadline)
+            if distance > _ACTIVE:
+                return None
+            square, basis = self._square_part(live, point, free)
+            if (doubt := exists(self.model, self.ranges, Witness(point, basis, square))) is not None:
+                return Settled(point, doubt)
+            values = {i: point[i] for i in self._free(set(basis))}
+            solved = _peel([exact.restricted(row, values) for row in live], basis)
+            if not solved:
+                return None
+            point, pinned = [solved.get(i, value) for i, value in enumerate(point)], values.keys() | solved.keys()
+        return None
+
+    def _square_part(self, rows: list[Terms], point: Exact, free: list[int]) -> tuple[list[Terms], list[int]]:
+        """Short rows are preferred, and variables that are far from their bounds and in few products."""
+        from scipy.linalg import qr
+
+        matrix = _unit_rows(jacobian(rows, point, free))[0]
+        if not matrix.size or not np.isfinite(matrix).all():
+            return [], []
+        products = Counter(i for row in rows for m in row if len(m) > 1 for i in m)
+        room = exact.to_floats(min(point[i] - self.ranges[i][0], self.ranges[i][1] - point[i], 1) for i in free)
+        weights = np.clip(room, 1e-3, 1.0) / np.array([1 + min(products[i], 20) for i in free])
+        triangle, order = qr(matrix.T / np.array([max(1, exact.degree(row)) for row in rows]), mode="r", pivoting=True)
+        chosen = order[: int(np.sum(np.abs(triangle.diagonal()) > _RANK))]
+        columns = qr(matrix[chosen] * weights, mode="r", pivoting=True)[1] if len(chosen) else chosen
+        return [rows[k] for k in chosen], [free[k] for k in columns[: len(chosen)]]
+
+    def _inward(
+        self, point: Exact, pinned: dict[int, Rational], near: list[Terms], rows: list[Terms], step: float
+    ) -> tuple[Exact, set[int], list[Terms]] | None:
+        """A step that leaves as many inequalities and bounds as it can, by a linear programme; and those it cannot."""
+        everything = list(range(self.model.n))
+        flat = [
+            row
+            for row, line in zip(rows + near, jacobian(rows + near, point, everything), strict=True)
+            if not line.any()
+        ]
+        held = self._discrete | {i for row in flat for i in exact.support(row) if i in pinned}
+        edges = [i for i in pinned if i not in held and self.ranges[i][0] < self.ranges[i][1]]
+        sides = [
+            exact.scaled(exact.affine(-pinned[i], 1, i), 1 if pinned[i] == self.ranges[i][0] else -1) for i in edges
+        ]
+        free, loose = sorted({*self._free(pinned), *edges}), near + sides
+        if not loose or not free:
+            return None
+        matrix, weights = _unit_rows(jacobian(rows + loose, point, free))
+        values = exact.to_floats(exact.evaluate(row, point) for row in rows + loose) * weights / step
+        full = np.hstack([matrix, -np.eye(len(matrix), len(loose), -len(rows))])
+        i, j = np.nonzero(full)
+        limits = np.repeat([_LONGEST_STEP, 1.0], [len(free), len(loose)])
+        equality = np.arange(len(full)) < len(rows)
+        if not np.isfinite(full).all() or not np.isfinite(values).all():
+            return None
+        program = LinearProgram(
+            Rows(i, j, full[i, j], np.minimum(values, 1e9), equality), -limits * (limits > 1), limits
+        )
+        outcome = program.minimize(-1.0 * (limits == 1), self._deadline)
+        if outcome.status != "optimal":
+            return None
+        stuck = outcome.x[len(free) :] < 1e-3
+        still = (pinned.keys() - edges) | {i for i, tight in zip(edges, stuck[len(near) :], strict=True) if tight}
+        moves = {i: exact.rational(step * d) for i, d in zip(free, outcome.x, strict=False) if i not in still}
+        tight = [g for g, tight in zip(near, stuck, strict=False) if tight]
+        return [value + moves.get(i, 0) for i, value in enumerate(point)], still, rows + tight
+
+    def _guides(self, point: Exact) -> list[Terms]:
+        """Rows that hold a matrix's smallest eigenvalues just above 0: V' M V = margin I."""
+        rows = []
+        for matrix in self.model.matrices:
+            values = np.array([exact.to_floats(exact.evaluate(entry, point) for entry in row) for row in matrix])
+            eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(values))
+            size = max(float(np.linalg.norm(values)), 1e-3)
+            small = [exact.rationals(v.tolist()) for v in vectors.T[eigenvalues < 1e-7 * size]]
+            for u, v in combinations_with_replacement(small, 2):
+                rows.append(exact.add(*_bilinear(matrix, u, v), exact.affine(-1e-14 * len(matrix) * size * (u is v))))
+        return rows
+
+    def _near(self, point: Exact) -> list[Terms]:
+        """The inequalities that are broken or nearly met."""
+        sizes = [max(1, abs(value)) for value in point]
+
+        def reach(g: Terms) -> Rational:
+            slopes = exact.gradient(g, point).items()
+            return max((abs(slope) * sizes[i] for i, slope in slopes if i not in self._discrete), default=0)
+
+        return [g for g in self.model.inequalities if exact.evaluate(g, point) <= _ACTIVE * reach(g)]
+
+    def _pinned(self, point: Exact) -> dict[int, Rational]:
+        pinned = {i: point[i] for i in self._discrete}
+        for i, (value, ends) in enumerate(zip(point, self.ranges, strict=True)):
+            edge = min(ends, key=lambda end: abs(end - value))
+            if i not in pinned and abs(edge - value) <= _ACTIVE * max(abs(value), 1e-3):
+                pinned[i] = edge
+        return pinned
+
+    def _free(self, pinned: dict[int, Rational] | set[int]) -> list[int]:
+        return [i for i in range(self.model.n) if i not in pinned]
+
+    def _clipped(self, point: Sequence[Rational]) -> Exact:
+        inside = [min(max(value, low), high) for value, (low, high) in zip(point, self.ranges, strict=True)]
+        for i in self._discrete:
+            value = inside[i]
+            inside[i] = min(self._listed.get(i) or [exact.rational(round(value))], key=lambda v: abs(v - value))
+        return inside
+
+    def _with_nodes(self, point: Exact) -> Exact:
+        point = list(point)
+        for i, value in self._nodes:
+            point[i] = exact.evaluate(value, point)
+        return point
+
+    def _snapped(self, point: Exact, denominator: int, tolerance: float) -> Exact:
+        if len(point) > _MOST_SNAPPED:
+            return point
+        pairs = zip(point, (exact.simple(value, denominator) for value in point), strict=True)
+        return self._clipped([new if abs(new - old) <= tolerance * max(1, abs(old)) else old for old, new in pairs])
+
+
+def _bilinear(matrix: list[list[Terms]], u: Exact, v: Exact) -> Iterator[Terms]:
+    for a, row in zip(u, matrix, strict=True):
+        yield from (exact.scaled(entry, a * b) for b, entry in zip(v, row, strict=True) if entry)
+
+
+def _unit_rows(matrix: Floats) -> tuple[Floats, Floats]:
+    """With the factor of each row."""
+    sizes = np.abs(matrix).max(axis=1, initial=0.0)
+    weights = 1 / np.where(sizes > 0, sizes, 1.0)
+    return matrix * weights[:, None], weights
+
+
+def _newton(rows: list[Terms], point: Exact, free: list[int], deadline: float) -> tuple[Exact, float]:
+    """Steps of least norm on exact residuals. Gives the point, and about how far it still is from the rows.
+
+    Towards a root of multiplicity m the step falls short by that factor, so its multiples are tried too.
+    """
+    from scipy.linalg import lstsq
+
+    def residuals(at: Exact) -> Floats:
+        return exact.to_floats(exact.evaluate(row, at) for row in rows)
+
+    values, distance = residuals(point), np.inf
+    for _ in range(min(80, max(6, _NEWTON_WORK // (1 + sum(map(len, rows)) + len(rows) * len(free) // 20)))):
+        matrix, weights = _unit_rows(jacobian(rows, point, free))
+        distance = float(np.linalg.norm(values * weights))
+        if (
+            not _SOLVED < distance < np.inf
+            or not matrix.any()
+            or not np.isfinite(matrix).all()
+            or time.monotonic() > deadline
+        ):
+            break
+        step = exact.rationals(lstsq(matrix, -values * weights, cond=1e-13, lapack_driver="gelsy")[0].tolist())
+        best, least = (point, values), 0.9 * distance
+        for factor in (1, 2, 3, 4):
+            trial = list(point)
+            for i, d in zip(free, step, strict=True):
+                trial[i] += factor * d
+            if not (merit := float(np.linalg.norm((new := residuals(trial)) * weights))) < least:
+                break
+            best, least = (trial, new), merit
+            if merit < 1e-3 * distance:
+                break
+        if best[0] is point:
+            break
+        (point, values), distance = best, least
+    return point, distance if distance >= 0 else np.inf
+
+
+def _peel(rows: list[Terms], unknowns: list[int]) -> dict[int, Rational]:
+    """The unknowns that the linear rows determine by themselves."""
+    rows = [row for row in rows if exact.degree(row) == 1]
+    if not rows or len(rows) * len(unknowns) > _MOST_PEELED:
+        return {}
+    pivots = linear.echelon(rows, [*((i,) for i in unknowns), ()])
+    if () in pivots:
+        return {}
+    return {m[0]: exact.rational(0) - row.get((), 0) for m, row in pivots.items() if len(row) - (() in row) == 1}

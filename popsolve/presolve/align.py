@@ -1,0 +1,83 @@
+"""Coordinates in which a lifted model is closer to separable: its nodes take the place of free variables."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+from popsolve.algebra import exact
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
+from popsolve.presolve.substitute import Images, drop_trivial, remove_variables
+
+_WORK, _NEW_TERM = 300_000, 10  # terms visited, and how many of those a new one counts as
+_MOST_TERMS = 3000
+_HIGHEST_DEGREE = 24
+
+
+def align(model: Model, nodes: set[int]) -> tuple[Model, Images]:
+    """Solves equalities for free variables, then puts back the nodes that have become functions of one variable.
+
+    So (x + y)^2 ((x + y)/8 - 1)^2 becomes a polynomial in u = x + y, whose range intervals get right.
+    """
+    free = {i for i in range(model.n) if model.lower[i] == -math.inf == -model.upper[i] and not model.integer[i]}
+    values: Images = {}
+    work = 0
+    for candidates, allowed in ((free - nodes, _no_denser), (free & nodes, _univariate)):
+        while work < _WORK:
+            for i, h in _choices(model, candidates):
+                value = exact.solve_for(h, i)
+                work += model.size + _NEW_TERM * min(
+                    exact.substitution_size(model.polynomials(), {i: value}), _MOST_TERMS
+                )
+                if work > _WORK:
+                    break
+                if (changed := _substituted(model, i, value)) and allowed(model, changed, i, value):
+                    substitute = exact.Substitution({i: value})
+                    model, values = changed, {j: substitute(image) for j, image in values.items()} | {i: value}
+                    break
+            else:
+                break
+    return remove_variables(model, values)
+
+
+def _choices(model: Model, candidates: set[int]) -> list[tuple[int, Terms]]:
+    """Each variable with a row that gives it. Those of high powers gain most from being coordinates, and so stay."""
+    weight = Counter(i for terms in model.polynomials() for m in terms if len(m) > 1 for i in m)
+    rows = sorted(
+        filter(any, model.equalities),
+        key=lambda h: (exact.degree(h), len(h) > 3, -max(weight[i] for i in exact.support(h))),
+    )
+    return [(i, h) for h in rows for i in sorted(_lone(h) & candidates, key=lambda i: (weight[i], -i))]
+
+
+def _lone(terms: Terms) -> set[int]:
+    """The variables that stand only in their linear term."""
+    return {m[0] for m in terms if len(m) == 1} - {i for m in terms if len(m) > 1 for i in m}
+
+
+def _substituted(model: Model, i: int, value: Terms) -> Model | None:
+    powers = [(m.count(i), len(m)) for terms in model.polynomials() for m in terms if i in m]
+    if any(size + k * (exact.degree(value) - 1) > _HIGHEST_DEGREE for k, size in powers):
+        return None
+    if exact.substitution_size(model.polynomials(), {i: value}) > _MOST_TERMS:
+        return None
+    return drop_trivial(model.map(exact.Substitution({i: value})))
+
+
+def _mixed(model: Model) -> int:
+    return sum(m[0] != m[-1] for terms in model.polynomials() for m in terms if m)
+
+
+def _no_denser(old: Model, new: Model, i: int, value: Terms) -> bool:
+    """Intervals suffer from terms that mix variables. A linear change may add a few, for the next one to remove."""
+    return _mixed(new) <= _mixed(old) + (exact.degree(value) == 1 and _mixed(old) > 0) and new.degree <= old.degree
+
+
+def _univariate(old: Model, new: Model, i: int, value: Terms) -> bool:
+    """Whether the node is a polynomial in one variable, and multiplies nothing but others of that kind."""
+    base = exact.support(value)
+    if len(base) > 1:
+        return False
+    kin = base | {j for h in old.equalities for j in _lone(h) if exact.support(h) - {j} == base}
+    return all(kin.issuperset(m) for terms in old.polynomials() for m in terms if i in m)

@@ -1,0 +1,146 @@
+"""The proof that an exactly feasible point exists, next to one that is feasible only to many digits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popsolve.algebra import exact, linear
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Rational, Terms
+from popsolve.presolve.model import Matrix, Model, Ranges
+
+_UNIT = 2.0**-52
+_SMALLEST_RADIUS = 1e-100  # far above what underflow can lose
+_MOST_ENTRIES = 400_000  # of a matrix that is reduced exactly
+_LARGEST_EXACT_MATRIX = 40
+
+
+class Witness(NamedTuple):
+    """The claim: moving only the `basis` variables a little from `centre` solves the `square` system, feasibly.
+
+    Its rows may be any polynomials, as many as `basis` has variables.
+    """
+
+    centre: Sequence[Rational]
+    basis: Sequence[int] = ()
+    square: Sequence[Terms] = ()
+
+
+def exists(model: Model, ranges: Ranges, witness: Witness) -> float | None:
+    """How far the feasible point's objective can be from the centre's; None if the claim is not proved."""
+    centre, basis = witness.centre, set(witness.basis)
+    if any(centre[i].denominator != 1 or i in basis for i in np.flatnonzero(model.integer).tolist()):
+        return None
+    fixed = {i: value for i, value in enumerate(centre) if i not in basis} if basis else {}
+    square = [exact.restricted(row, fixed) for row in witness.square]
+    radii = _enclose(square, centre, witness.basis)
+    if radii is None:
+        return None
+    for i, (low, high) in enumerate(ranges):
+        radius = exact.rational(radii[i]) if i in radii else 0
+        if not low <= centre[i] - radius <= centre[i] + radius <= high:
+            return None
+    if not all(_semidefinite(matrix, centre, radii) for matrix in model.matrices):
+        return None
+    if not radii:
+        holds = all(exact.evaluate(g, centre) >= 0 for g in model.inequalities)
+        return 0.0 if holds and not any(exact.evaluate(h, centre) for h in model.equalities) else None
+    solved = set(map(id, witness.square))
+    equalities = [exact.restricted(h, fixed) for h in model.equalities if id(h) not in solved]
+    inequalities = [exact.restricted(g, fixed) for g in model.inequalities if id(g) not in solved]
+    doubtful = [g for g in inequalities if not exact.evaluate(g, centre) >= _variation(g, centre, radii)[0]]
+    if not _implied(square, [h for h in equalities if h], doubtful):
+        return None
+    return _variation(model.objective, centre, radii)[0]
+
+
+def jacobian(rows: Sequence[Terms], point: Sequence[Rational], variables: Sequence[int]) -> Floats:
+    """Each entry is rounded only once."""
+    matrix, column = np.zeros((len(rows), len(variables))), {i: k for k, i in enumerate(variables)}
+    for k, row in enumerate(rows):
+        for i, slope in exact.gradient(row, point).items():
+            if i in column:
+                matrix[k, column[i]] = exact.to_float(slope)
+    return matrix
+
+
+def _enclose(square: list[Terms], centre: Sequence[Rational], basis: Sequence[int]) -> dict[int, float] | None:
+    """Radii of a box about the centre that holds a zero, by Krawczyk's test; none at all if the centre is one.
+
+    With C near the inverse of J, the map d -> d - C F(centre + d) takes the box into itself if
+    |C| |F| + |I - C J| r + |C| R(r) < r, where R bounds the terms of second order and above. Brouwer's theorem
+    then gives a fixed point, and C is regular because |I - C J| r < r.
+    """
+    values = [exact.evaluate(row, centre) for row in square]
+    if not any(values):
+        return {}
+    slopes = jacobian(square, centre, basis)
+    if len(square) != len(basis) or not np.isfinite(slopes).all():
+        return None
+    try:
+        inverse = np.linalg.inv(slopes)
+    except np.linalg.LinAlgError:
+        return None
+    size = np.abs(inverse)
+    defect = np.abs(np.eye(len(basis)) - inverse @ slopes) + (len(basis) + 4) * _UNIT * (size @ np.abs(slopes))
+    offset = size @ (np.abs(exact.to_floats(values)) + 1e-300)
+    radii = 2 * offset + _SMALLEST_RADIUS
+    for _ in range(5):
+        box = dict(zip(basis, radii.tolist(), strict=True))
+        image = offset + defect @ radii + size @ np.array([_variation(row, centre, box)[1] for row in square])
+        if (1.01 * image < radii).all():  # sums of positive numbers err by far less than this margin
+            return box
+        radii = 2 * image + _SMALLEST_RADIUS
+    return None
+
+
+def _variation(terms: Terms, centre: Sequence[Rational], radii: dict[int, float]) -> tuple[float, float]:
+    """Bounds on how much the polynomial changes in the box, and on the part of that which is not linear."""
+    first = second = 0.0
+    moves = False
+    for monomial, c in terms.items():
+        if not radii.keys().isdisjoint(monomial):
+            moves, value, slope, rest = True, exact.to_float(abs(c)), 0.0, 0.0
+            for i in monomial:
+                size, radius = abs(exact.to_float(centre[i])), radii.get(i, 0.0)
+                value, slope, rest = (
+                    value * size,
+                    slope * size + value * radius,
+                    rest * (size + radius) + slope * radius,
+                )
+            first, second = first + slope, second + rest
+    if not math.isfinite(first + second):
+        return math.inf, math.inf
+    return 1.01 * (first + second) + 1e-250 * moves, 1.01 * second + 1e-250 * moves
+
+
+def _implied(square: list[Terms], equalities: list[Terms], inequalities: list[Terms]) -> bool:
+    """Whether each row is a combination of the square system's, plus a constant that satisfies it."""
+    if not equalities and not inequalities:
+        return True
+    monomials = sorted({m for row in square for m in row} | {()}, reverse=True)
+    if len(square) * len(monomials) > _MOST_ENTRIES or not all(map(any, equalities + inequalities)):
+        return False
+    pivots = linear.echelon(square, monomials)
+    rests = (linear.remainder(g, pivots) for g in inequalities)
+    return not any(linear.remainder(h, pivots) for h in equalities) and all(
+        not any(g) and g.get((), 0) >= 0 for g in rests
+    )
+
+
+def _semidefinite(matrix: Matrix, centre: Sequence[Rational], radii: dict[int, float]) -> bool:
+    values = [[exact.evaluate(entry, centre) for entry in row] for row in matrix]
+    doubt = max(sum(_variation(entry, centre, radii)[0] for entry in row) for row in matrix)
+    rounded = np.array([exact.to_floats(row) for row in values])
+    if not np.isfinite(rounded).all():
+        return False
+    noise = 10 * len(matrix) * _UNIT * float(np.linalg.norm(rounded)) + 1e-250
+    least = float(np.linalg.eigvalsh(rounded)[0])
+    if abs(least - 1.01 * doubt) > noise or len(matrix) > _LARGEST_EXACT_MATRIX:
+        return least - 1.01 * doubt > noise
+    shift = exact.rational(1.01 * doubt)
+    return linear.is_semidefinite([[c - shift * (i == j) for j, c in enumerate(row)] for i, row in enumerate(values)])

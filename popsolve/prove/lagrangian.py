@@ -1,0 +1,98 @@
+"""A bound from multipliers, in exact arithmetic: the least value of the Lagrangian, piece by piece.
+
+It closes convex problems whatever their conditioning, and needs no box.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from popsolve.algebra import exact, linear
+from popsolve.algebra.arrays import Box
+from popsolve.algebra.chordal import components
+from popsolve.algebra.exact import Rational, Terms
+from popsolve.presolve.model import Model, Ranges
+
+_BITS = 200
+
+
+def rows_of(model: Model, ranges: Ranges) -> list[Terms]:
+    """The equalities, and then the inequalities and bounds, each >= 0."""
+    sides = ((i, sign, b) for i, ends in enumerate(ranges) for sign, b in zip((1, -1), ends, strict=True))
+    bounds = [exact.affine(-sign * b, sign, i) for i, sign, b in sides if not isinstance(b, float)]
+    return model.equalities + model.inequalities + bounds
+
+
+def lagrangian_bound(
+    model: Model, ranges: Ranges, box: Box, multipliers: dict[int, Rational], near: Sequence[Rational]
+) -> float:
+    """Of the objective in the box. `multipliers` go by `rows_of`; `near` is a guess at the minimiser."""
+    rows = rows_of(model, ranges)
+    if any(y < 0 for k, y in multipliers.items() if k >= len(model.equalities)):
+        return -math.inf
+    lagrangian = exact.add(model.objective, *(exact.scaled(rows[k], -y) for k, y in multipliers.items()))
+    labels = components(model.n, [set(m) for m in lagrangian if m])
+    pieces: dict[int, Terms] = {}
+    for m, c in lagrangian.items():
+        pieces.setdefault(labels[m[0]] if m else -1, {})[m] = c
+    total = pieces.pop(-1, {}).get((), exact.rational(0))
+    for piece in pieces.values():
+        if (least := _least(piece, box, near)) is None:
+            return -math.inf
+        total += least
+    return exact.round_down(total)
+
+
+def _least(terms: Terms, box: Box, near: Sequence[Rational]) -> Rational | None:
+    """In several variables, the high powers of each give way to a line below them, which leaves a quadratic."""
+    variables = sorted(exact.support(terms))
+    if len(variables) == 1:
+        return _least_in_one(terms, float(box[0][variables[0]]), float(box[1][variables[0]]))
+    if any(len(m) > 2 and m[0] != m[-1] for m in terms):
+        return None
+    quadratic = {m: c for m, c in terms.items() if len(m) <= 2}
+    for i in {m[0] for m in terms if len(m) > 2}:
+        high = {m: c for m, c in terms.items() if len(m) > 2 and m[0] == i}
+        slope = exact.gradient(high, near)[i]
+        if (least := _least(exact.add(high, exact.affine(0, -slope, i)), box, near)) is None:
+            return None
+        quadratic = exact.add(quadratic, exact.affine(least, slope, i))
+    return _least_quadratic(quadratic, variables)
+
+
+def _least_quadratic(terms: Terms, variables: list[int]) -> Rational | None:
+    """A convex one is least wherever its gradient vanishes."""
+    gradient = [exact.derivative(terms, i) for i in variables]
+    pivots = linear.echelon(gradient, [*((i,) for i in variables), ()])
+    if () in pivots or not linear.is_semidefinite([[row.get((j,), 0) for j in variables] for row in gradient]):
+        return None
+    lowest = {i: -pivots[(i,)].get((), 0) if (i,) in pivots else 0 for i in variables}
+    return terms.get((), 0) + sum(terms.get((i,), 0) * value for i, value in lowest.items()) / exact.rational(2)
+
+
+def _least_in_one(terms: Terms, low: float, high: float) -> Rational | None:
+    """From the ends, and from balls that hold the real roots of the derivative."""
+    import flint
+
+    degree, lead = exact.degree(terms), terms[max(terms, key=len)]
+    if (high == math.inf and lead < 0) or (low == -math.inf and lead * (-1) ** degree < 0):
+        return None
+    by_power = {len(m): c for m, c in terms.items()}
+    values = [
+        sum(c * exact.rational(end) ** k for k, c in by_power.items()) for end in (low, high) if math.isfinite(end)
+    ]
+    if degree == 2 and low <= (vertex := -by_power.get(1, 0) / (2 * lead)) <= high:
+        values.append(-lead * vertex**2)
+    if degree > 2:
+        polynomial = flint.fmpq_poly([linear.to_flint(exact.rational(by_power.get(k, 0))) for k in range(degree + 1)])
+        with flint.ctx.workprec(_BITS):
+            roots = [z.real for z, _ in polynomial.derivative().complex_roots() if z.imag.contains(0)]
+            values += [_lower(flint.arb_poly(polynomial)(x)) for x in roots if not (x < low or x > high)]
+    return min(values)
+
+
+def _lower(ball: Any) -> Rational:
+    mantissa, exponent = ball.lower().man_exp()
+    return int(mantissa) * exact.rational(2) ** int(exponent)

@@ -1,0 +1,95 @@
+"""The forms in which one problem is searched, and what passes between them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from popsolve.algebra import exact
+from popsolve.modelling.problem import Problem
+from popsolve.options import Options
+from popsolve.presolve.frame import Frame, balanced, centred, ordinary_rows
+from popsolve.presolve.reduce import Presolved, presolve
+from popsolve.presolve.substitute import is_empty
+from popsolve.prove.evidence import Enclosure
+from popsolve.search.state import Search
+
+
+def expanded_form(problem: Problem, options: Options) -> Presolved:
+    """The papers' hierarchies are defined on the expansion, so asking for one of them gets all of it."""
+    textbook = options.order or options.plain or options.relaxation or options.no_solve or options.export
+    return _in_ordinary_units(presolve(problem, options.plain, "expanded" if textbook else "practical"), options)
+
+
+def lifted_form(like: Presolved, options: Options) -> Presolved:
+    """With every node as a variable, and the origins and units of the other form."""
+    form, frames = presolve(like.problem, view="lifted"), dict(zip(like.origins, range(like.model.n), strict=True))
+    centres, units = [exact.rational(0)] * form.model.n, [exact.ONE] * form.model.n
+    for i, k in enumerate(form.origins):
+        if k in frames and k < len(like.problem.variables) and form.images[k] == {(i,): 1}:
+            centres[i], units[i] = like.images[k].get((), 0), like.images[k][(frames[k],)]
+    frame = Frame(centres, units)
+    return _in_ordinary_units(form.reframed(frame) if frame.images and min(units) > 0 else form, options)
+
+
+def recentred(search: Search) -> Presolved | None:
+    """About the best point so far, or the least infeasible one, if the origin is far from all that matters."""
+    options, points = search.options, search.points
+    if (
+        search.form is None
+        or not _may_reframe(options)
+        or options.relaxation in ("adaptive", "term")
+        or not points.strays
+    ):
+        return None
+    x = search.point if search.known.points else min(points.strays, key=lambda x: points.local.assess(x)[::-1])
+    frame = centred(search.model, search.known.box, x)
+    return frame and search.form.reframed(frame)
+
+
+def _may_reframe(options: Options) -> bool:
+    """These options speak of the user's own units."""
+    return not (options.no_scaling or options.scale or options.radius or options.equality_tolerance)
+
+
+def _in_ordinary_units(form: Presolved, options: Options) -> Presolved:
+    if not _may_reframe(options) or is_empty(form.model):
+        return form
+    frame = balanced(form.model)
+    return form.reframed(frame) if frame else replace(form, model=ordinary_rows(form.model))
+
+
+def carry_points(source: Search, target: Search) -> None:
+    assert source.form is not None and target.form is not None
+    for point in source.known.points:
+        if point.objective < target.known.value:
+            place = target.form.locate(source.form.restore(point.exact))
+            x = np.clip(exact.to_floats(place), target.model.lower, target.model.upper)
+            target.known.accept_point(point._replace(x=x, exact=place))
+
+
+def carry_box(source: Search, target: Search) -> None:
+    """For the target's variables that are linear in the source's."""
+    assert source.form is not None and target.form is not None
+    if source.known.disproved:
+        return
+    images = dict(zip(_keys(source.form), source.form.images, strict=True))
+    keys, sides = _keys(target.form), source.known.box
+    lower, upper = (side.copy() for side in target.known.box)
+    for i, k in enumerate(target.form.origins):
+        if (image := images.get(keys[k])) is not None and exact.degree(image) <= 1:
+            own = target.form.images[k]
+            line = exact.scaled(exact.add(image, exact.affine(-own.get((), 0))), 1 / own[(i,)])
+            for sign, side in ((-1, lower), (1, upper)):
+                ends = [(c, float(sides[int(sign * c > 0)][m[0]]) if m else 1.0) for m, c in line.items()]
+                if all(math.isfinite(end) for _, end in ends):
+                    reach = exact.round_up(sign * sum(c * exact.rational(end) for c, end in ends))
+                    side[i] = sign * min(math.floor(reach) if target.model.integer[i] else reach, sign * side[i]) + 0.0
+    if (lower <= upper).all():
+        target.known.accept_enclosure(Enclosure((lower, upper), source.known.outside))
+
+
+def _keys(form: Presolved) -> list[int]:
+    return [*range(len(form.problem.variables)), *form.nodes]

@@ -1,0 +1,43 @@
+"""A bound from the multipliers at the best point, which closes convex problems at once."""
+
+from __future__ import annotations
+
+import math
+
+from popsolve.algebra import exact
+from popsolve.local.multipliers import kkt_points
+from popsolve.prove.evidence import TIE, Bound
+from popsolve.prove.lagrangian import lagrangian_bound
+from popsolve.search.scheduler import Move
+
+_MOST_VARIABLES, _MOST_TERMS = 200, 20_000
+_MOST_RUNS = 5
+
+
+class Convexity(Move):
+    """Again whenever the best point improves."""
+
+    _value = math.inf
+
+    def cost(self) -> float | None:
+        search, model = self.search, self.search.model
+        fresh = self.known.value < self._value - TIE * self.known.size and self.runs < _MOST_RUNS
+        wanted = fresh and search.automatic and not search.closed and not model.integer.any() and not model.matrices
+        return 0.0 if wanted and model.n <= _MOST_VARIABLES and model.size <= _MOST_TERMS else None
+
+    def run(self) -> None:
+        search, known, points = self.search, self.known, self.search.points
+        with search.context.timing("refine"):
+            for point, multipliers in kkt_points(search.model, points.ranges, search.point, search.context.deadline):
+                near = list(map(exact.shortened, point))
+                bound = lagrangian_bound(search.model, points.ranges, known.box, multipliers, near)
+                if bound == -math.inf:
+                    break
+                known.accept_bound(Bound.proved(bound))
+                better = exact.evaluate(search.model.objective, near) < known.value - TIE * known.size / 100
+                if better and (found := points.judge(near)) is not None:
+                    known.accept_point(found)
+                if search.closed:
+                    self.journal.on_step("multipliers of a convex problem", None)
+                    break
+        self._value = known.value
