@@ -107,7 +107,11 @@ def as_text(value: Number) -> str:
     digits = value * rest * 10**places
     if abs(digits).numerator.bit_length() > 3 * MAX_DIGITS or max(abs(value * rest), rest) > 1e300:
         return format(mpfr(value, _ROUNDED_BITS), ".76e")
-    return f"{digits}" + f"e-{places}" * bool(places) + f"/{rest}" * (rest > 1)
+    text = str(abs(digits)).rjust(places + 1, "0")
+    decimal = (
+        f"{text[:-places]}.{text[-places:]}" if 0 < places < 40 else f"{abs(digits)}" + f"e-{places}" * bool(places)
+    )
+    return "-" * (value < 0) + decimal + f"/{rest}" * (rest > 1)
 
 
 def out_of_range(what: str) -> LimitError:

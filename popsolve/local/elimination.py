@@ -11,6 +11,7 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Terms
+from popsolve.presolve.align import best_value
 from popsolve.presolve.model import Model, Ranges
 
 # Terms visited, over all substitutions.
@@ -46,15 +47,7 @@ def _definition(model: Model) -> tuple[int, Terms] | None:
     for h in model.equalities:
         counts = Counter(i for m in h for i in m)
         options += [(i, h) for i, count in counts.items() if count == 1 and (i,) in h and not model.integer[i]]
-    if options:
-        return _solve(*max(options, key=lambda o: (model.upper[o[0]] - model.lower[o[0]], -len(o[1]))))
-    f, constrained = model.objective, set().union(*map(exact.support, list(model.polynomials())[1:]))
-    repeated = Counter(i for m in f for i in set(m) if m.count(i) > 1)
-    for i in np.flatnonzero(np.isinf(model.lower) & np.isinf(model.upper) & ~model.integer).tolist():
-        if repeated[i] == 1 and f.get((i, i), 0) > 0 and i not in constrained:
-            return _solve(i, exact.derivative(f, i))
-    return None
-
-
-def _solve(i: int, h: Terms) -> tuple[int, Terms]:
-    return i, {m: -c / h[(i,)] for m, c in h.items() if m != (i,)}
+    if not options:
+        return best_value(model)
+    i, h = max(options, key=lambda o: (model.upper[o[0]] - model.lower[o[0]], -len(o[1])))
+    return i, exact.solve_for(h, i)

@@ -85,7 +85,8 @@ class Settler:
             and (inner := self._inward(point, pinned, near, rows, step))
             and (found := self._complete(*inner))
         ):
-            return Settled(self._clipped(point), found.doubt) if step < _INVISIBLE else found
+            rise = abs(exact.evaluate(self.model.objective, found.point) - exact.evaluate(self.model.objective, point))
+            return Settled(point, (found.doubt or 0.0) + exact.round_up(rise)) if step < _INVISIBLE else found
         for rule in (_FINE, _COARSE):
             snapped = self._snapped(point, *rule)
             simple = {i for i, value in enumerate(snapped) if value.denominator <= rule[0]}

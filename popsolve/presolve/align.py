@@ -41,6 +41,25 @@ def align(model: Model, nodes: set[int]) -> tuple[Model, Images]:
     return remove_variables(model, values)
 
 
+def minimise_out(model: Model) -> tuple[Model, Images]:
+    """Gives their best values to the free variables that occur only in the objective, as c x^2 + x p."""
+    values: Images = {}
+    while model.degree > 2 and (found := best_value(model)) and (changed := _substituted(model, *found)):
+        substitute = exact.Substitution(dict([found]))
+        model, values = changed, {j: substitute(image) for j, image in values.items()} | dict([found])
+    return remove_variables(model, values)
+
+
+def best_value(model: Model) -> tuple[int, Terms] | None:
+    f, constrained = model.objective, set().union(*map(exact.support, list(model.polynomials())[1:]))
+    repeated = Counter(i for m in f for i in set(m) if m.count(i) > 1)
+    for i in sorted(repeated):
+        free = model.lower[i] == -math.inf == -model.upper[i] and not model.integer[i]
+        if free and repeated[i] == 1 and f.get((i, i), 0) > 0 and i not in constrained:
+            return i, exact.solve_for(exact.derivative(f, i), i)
+    return None
+
+
 def _choices(model: Model, candidates: set[int]) -> list[tuple[int, Terms]]:
     """Each variable with a row that gives it. Those of high powers gain most from being coordinates, and so stay."""
     weight = Counter(i for terms in model.polynomials() for m in terms if len(m) > 1 for i in m)
@@ -71,7 +90,7 @@ def _mixed(model: Model) -> int:
 
 def _no_denser(old: Model, new: Model, i: int, value: Terms) -> bool:
     """Intervals suffer from terms that mix variables. A linear change may add a few, for the next one to remove."""
-    return _mixed(new) <= _mixed(old) + (exact.degree(value) == 1 and _mixed(old) > 0) and new.degree <= old.degree
+    return _mixed(new) <= _mixed(old) + (exact.degree(value) == 1 and _mixed(old) > 0) and new.degree <= 2 * old.degree
 
 
 def _univariate(old: Model, new: Model, i: int, value: Terms) -> bool:

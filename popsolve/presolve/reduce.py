@@ -18,7 +18,7 @@ from popsolve.algebra.formula import Formula
 from popsolve.algebra.graph import Sum
 from popsolve.algebra.numbers import meant
 from popsolve.modelling.problem import Constraint, Problem, Variable
-from popsolve.presolve.align import align
+from popsolve.presolve.align import align, minimise_out
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
 from popsolve.presolve.frame import Frame, reframed
 from popsolve.presolve.model import Model, Ranges, rounded_outward
@@ -37,6 +37,8 @@ class Presolved:
     model: Model
     images: list[Terms]  # each source, as a polynomial in the model's variables
     contradiction: bool = False  # a row is false whatever the variables are, and was left out
+    guessed: bool = False  # its units come from the coefficients alone
+    minimised: bool = False  # some images are only the best values of their sources
 
     @property
     def sign(self) -> int:
@@ -117,7 +119,9 @@ class Presolved:
     def aligned(self) -> Presolved | None:
         """None if nothing would change."""
         model, step = align(self.model, {i for i, k in enumerate(self.origins) if k >= len(self.problem.variables)})
-        return self.after(model, step).consistent() if step else None
+        form = self.after(model, step)
+        model, best = minimise_out(model)
+        return replace(form.after(model, best), minimised=bool(best)).consistent() if step or best else None
 
     def consistent(self) -> Presolved:
         model, found = drop_contradictions(self.model)

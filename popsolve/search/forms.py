@@ -10,9 +10,10 @@ import numpy as np
 from popsolve.algebra import exact
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
-from popsolve.presolve.frame import Frame, balanced, centred, ordinary_rows
+from popsolve.presolve.frame import Frame, ordinary_rows
 from popsolve.presolve.reduce import Presolved, presolve
 from popsolve.presolve.substitute import is_empty
+from popsolve.presolve.units import balanced, centred
 from popsolve.prove.evidence import Enclosure
 from popsolve.search.state import Search
 
@@ -44,9 +45,11 @@ def recentred(search: Search) -> Presolved | None:
         or not points.strays
     ):
         return None
+    if points.escapes:
+        return None
     x = search.point if search.known.points else min(points.strays, key=lambda x: points.local.assess(x)[::-1])
-    frame = centred(search.model, search.known.box, x)
-    return frame and search.form.reframed(frame)
+    frame = centred(search.model, (search.model.lower, search.model.upper), x, search.form.guessed)
+    return frame and replace(search.form.reframed(frame), guessed=False)
 
 
 def _may_reframe(options: Options) -> bool:
@@ -58,7 +61,7 @@ def _in_ordinary_units(form: Presolved, options: Options) -> Presolved:
     if not _may_reframe(options) or is_empty(form.model):
         return form
     frame = balanced(form.model)
-    return form.reframed(frame) if frame else replace(form, model=ordinary_rows(form.model))
+    return replace(form.reframed(frame), guessed=True) if frame else replace(form, model=ordinary_rows(form.model))
 
 
 def carry_points(source: Search, target: Search) -> None:
@@ -75,7 +78,10 @@ def carry_box(source: Search, target: Search) -> None:
     assert source.form is not None and target.form is not None
     if source.known.disproved:
         return
-    images = dict(zip(_keys(source.form), source.form.images, strict=True))
+    names = _keys(source.form)
+    images = {
+        names[k]: source.form.images[k] for k in (source.form.origins if source.form.minimised else range(len(names)))
+    }
     keys, sides = _keys(target.form), source.known.box
     lower, upper = (side.copy() for side in target.known.box)
     for i, k in enumerate(target.form.origins):

@@ -13,8 +13,10 @@ from popsolve.algebra.exact import Rational
 from popsolve.local.continuous import TOLERANCE
 from popsolve.local.solver import LocalSolver
 from popsolve.local.witness import Settled, Settler
+from popsolve.presolve.frame import reframed
 from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
+from popsolve.presolve.units import centred
 from popsolve.prove.evidence import TIE, Point
 from popsolve.prove.feasibility import as_solution
 from popsolve.prove.isolation import is_isolated
@@ -26,7 +28,6 @@ _STRAYS = 40
 _GRACE = 0.2  # seconds past the time limit, so that the last relaxation still gives its point
 _CONTENDER = 1e-2  # relative: a point this far above an unverified one may still replace it
 _ROUNDING = 1e-13  # a point that misses a row by more leans on the tolerance
-_FARTHEST_MISS = 1e-2  # far from the origin, a row's own size would excuse more
 _SAME, _APART = 1e-10, 3e-2  # relative distances: between them, it takes a test to say whether two points are one
 _STEPS = (0.2, 0.03, 0.004)  # relative lengths at which a continuum of minimisers must show
 
@@ -95,16 +96,26 @@ class Points:
 
     def stated(self, settled: Settled) -> Point | None:
         form, options = self._form, self._context.options
-        objective = exact.to_float(exact.evaluate(self.model.objective, settled.point))
+        objective = exact.to_float(
+            exact.evaluate(self.model.objective, settled.point) + exact.rational(min(settled.doubt or 0, 1e300))
+        )
         close = settled.doubt is not None and settled.doubt <= max(options.gap / 10, 1e-16) * max(1.0, abs(objective))
         verified, solution = close and not (form and form.contradiction), None
         if form is not None:
             values = form.restore(settled.point)
             solution = as_solution(form.problem, values, form.sign * objective, verified, options.feasibility_tolerance)
-        if not math.isfinite(objective) or (form and solution is None) or settled.distance > _FARTHEST_MISS:
+        if not math.isfinite(objective) or (form and solution is None):
             return None
         leans = not close and max(settled.distance, solution.violation if solution else 0.0) > _ROUNDING
-        return Point(exact.to_floats(settled.point), settled.point, objective, verified, leans, solution)
+        point = Point(exact.to_floats(settled.point), settled.point, objective, verified, leans, solution)
+        return point if not leans or self._holds_up_close(point) else None
+
+    def _holds_up_close(self, point: Point) -> bool:
+        """Far from the origin, a row's own size would excuse any miss. So it must also hold with the origin nearby."""
+        frame = centred(self.model, (self.model.lower, self.model.upper), point.x, guessed=True)
+        model = self.model if frame is None else reframed(self.model, self.ranges, frame)
+        place = point.x if frame is None else exact.to_floats(frame.inward(point.exact))
+        return LocalSolver(model).assess(place)[1] <= self._context.options.feasibility_tolerance
 
     def same(self, a: Point, b: Point) -> bool:
         """Whether two points are one minimiser. Where neither can be isolated, a ridge between them decides."""

@@ -10,6 +10,7 @@ from popsolve.search.moves.convexity import Convexity
 from popsolve.search.moves.curves import CurveSearch, Runaway
 from popsolve.search.moves.denominator import Denominator
 from popsolve.search.moves.descent import FirstDescent, LastDescent, Restarts
+from popsolve.search.moves.faces import FacialReduction
 from popsolve.search.moves.ladder import Ladder
 from popsolve.search.moves.listing import Listing
 from popsolve.search.moves.nested import Aligned, Lifted, WideBox
@@ -25,6 +26,7 @@ OPENING: Strategy = (Propagation, FirstDescent)
 # For another form of a problem, whose points and proofs of other kinds come from the first.
 _BOUNDING: Strategy = (
     Convexity,
+    FacialReduction,
     Reframing,
     lambda search: Parts(search, _WHOLE),
     Denominator,
@@ -40,6 +42,7 @@ AUTOMATIC: Strategy = (
     Patience,
     lambda search: Lifted(search, _BOUNDING),
     lambda search: Aligned(search, _BOUNDING),
+    FacialReduction,
     Perturbation,
     Reframing,
     CurveSearch,

@@ -10,7 +10,7 @@ from popsolve.search.sizes import LARGE
 
 _RADII, _FEW_RADII = np.logspace(1, 7, 19), np.logspace(1, 7, 4)
 _FEW_VARIABLES = 20
-_PATIENCE, _LEAST_PATIENCE = 2.0, 4.0  # times the work so far, and seconds
+_PATIENCE, _LEAST_PATIENCE = 2.0, 2.0  # times the work so far, and seconds
 _MOST_OF_LIMIT = 0.4
 
 
