@@ -49,7 +49,12 @@ def recentred(search: Search) -> Presolved | None:
         return None
     x = search.point if search.known.points else min(points.strays, key=lambda x: points.local.assess(x)[::-1])
     frame = centred(search.model, (search.model.lower, search.model.upper), x, search.form.guessed)
-    return frame and replace(search.form.reframed(frame), guessed=False)
+    if frame is None or points.is_far(x):
+        return None
+    further = points.local.refine(x, deadline=search.context.deadline)
+    if np.abs(further).max() > 2 * np.abs(x).max():  # the descent was running off, not arriving
+        return None
+    return replace(search.form.reframed(frame), guessed=False)
 
 
 def _may_reframe(options: Options) -> bool:
@@ -70,7 +75,8 @@ def carry_points(source: Search, target: Search) -> None:
         if point.objective < target.known.value:
             place = target.form.locate(source.form.restore(point.exact))
             x = np.clip(exact.to_floats(place), target.model.lower, target.model.upper)
-            target.known.accept_point(point._replace(x=x, exact=place))
+            proved = None if point.verified else target.points.judge(place)
+            target.known.accept_point(proved if proved and proved.verified else point._replace(x=x, exact=place))
 
 
 def carry_box(source: Search, target: Search) -> None:

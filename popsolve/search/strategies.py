@@ -13,7 +13,7 @@ from popsolve.search.moves.descent import FirstDescent, LastDescent, Restarts
 from popsolve.search.moves.faces import FacialReduction
 from popsolve.search.moves.ladder import Ladder
 from popsolve.search.moves.listing import Listing
-from popsolve.search.moves.nested import Aligned, Lifted, WideBox
+from popsolve.search.moves.nested import Aligned, Centred, Lifted, WideBox
 from popsolve.search.moves.one_order import OneOrder
 from popsolve.search.moves.parts import Parts
 from popsolve.search.moves.paths import PathTracking
@@ -42,6 +42,7 @@ AUTOMATIC: Strategy = (
     Patience,
     lambda search: Lifted(search, _BOUNDING),
     lambda search: Aligned(search, _BOUNDING),
+    lambda search: Centred(search, _BOUNDING),
     FacialReduction,
     Perturbation,
     Reframing,

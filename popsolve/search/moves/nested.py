@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from popsolve.presolve.frame import Frame, can_shift
 from popsolve.presolve.reduce import Presolved
 from popsolve.prove.evidence import TIE, Bound
 from popsolve.search import forms, relaxations
 from popsolve.search.moves.convexity import Convexity
 from popsolve.search.moves.tightening import tighten
 from popsolve.search.scheduler import Move, Scheduler, Strategy
-from popsolve.search.sizes import CHEAP, LARGE, MEDIUM
+from popsolve.search.sizes import CHEAP, LARGE, MEDIUM, SMALL
 from popsolve.search.state import Search
 
 _LEADING, _TRAILING = 2.0, 0.2  # its work, against that of all other moves, by whether it has the best bound
+_NEARLY, _SIMPLE = 1e-2, 10**12  # a gap, and a denominator
 _TURN = 0.01  # seconds, for passing things on
 
 
@@ -42,7 +46,10 @@ class Nested(Move):
 
     def report(self, inner: Search) -> None:
         self.known.accept_bound(inner.known.bound)
+        open_sides = np.isinf(self.known.box).sum()
         forms.carry_box(inner, self.search)
+        if np.isinf(self.known.box).sum() < open_sides and not self.search.done:
+            tighten(self.search)
 
     def cost(self) -> float | None:
         if self.search.form is None or not self.search.automatic:
@@ -142,6 +149,26 @@ class Aligned(Nested):
 
     def deserves_turns(self, inner: Search) -> bool:
         return not self.search.boxed or inner.model.n <= self.search.model.n + 2
+
+
+class Centred(Nested):
+    """With the origin exactly at the best point, if that is a simple one. At a cusp, any rounding is too much."""
+
+    title = "centred"
+
+    def ripe(self) -> bool:
+        points, near = self.known.points, self.known.value - self.known.bound.safe <= _NEARLY * self.known.size
+        simple = points and all(value.denominator <= _SIMPLE for value in points[0].exact)
+        return bool(simple and near and self.search.model.n <= SMALL and not self.search.closed)
+
+    def form(self) -> Presolved | None:
+        form, centre = self.search.form, self.known.points[0].exact
+        return (
+            form.reframed(Frame(centre, [1] * len(centre))) if form and any(centre) and can_shift(form.model) else None
+        )
+
+    def deserves_turns(self, inner: Search) -> bool:
+        return False
 
 
 class WideBox(Nested):

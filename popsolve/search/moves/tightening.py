@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
+import numpy as np
+
+from popsolve.algebra.arrays import Box
 from popsolve.prove.evidence import Bound, Enclosure
 from popsolve.search.scheduler import Move
-from popsolve.search.sizes import LARGE
+from popsolve.search.sizes import LARGE, MEDIUM
 from popsolve.search.state import Search
 from popsolve.tighten.lp_bounds import lp_tighten
+from popsolve.tighten.propagate import Propagator
 
 HEADROOM = 1e-3  # relative: above the best value, so that the best point stays well inside the box
 _SHARE_OF_GAP = 0.5
@@ -43,6 +48,9 @@ def tighten(search: Search, thorough: bool = True) -> None:
     ceiling = math.inf if search.constant else known.value + HEADROOM * known.size
     with search.context.timing("build"):
         box = search.propagator.tighten(*known.box, ceiling)
+        if thorough and box is not None and search.model.n <= MEDIUM and _partly_closed(search, box):
+            # The variables that now have bounds may let the mixed terms of the others be bounded.
+            box = Propagator(replace(search.model, lower=box[0], upper=box[1])).tighten(*box, ceiling)
         for _ in range(_LP_ROUNDS if thorough and search.model.n <= LARGE else 0):
             wider, box = box, box and lp_tighten(search.model, *box, ceiling, search.context.deadline)
             box = box and search.propagator.tighten(*box, ceiling)
@@ -55,6 +63,10 @@ def tighten(search: Search, thorough: bool = True) -> None:
         search.journal.on_step("bound tightening leaves no point", None)
     if box is not None and search.automatic and not search.closed:
         _bound_by_intervals(search)
+
+
+def _partly_closed(search: Search, box: Box) -> bool:
+    return bool(0 < np.isinf(box).sum() < np.isinf([search.model.lower, search.model.upper]).sum())
 
 
 def _bound_by_intervals(search: Search) -> None:
