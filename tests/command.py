@@ -27,7 +27,7 @@ def bowl(minimum):
 
 
 DISC = gams("3*x + 4*y", ["x*x + y*y =L= 1"])  # -5 at (-0.6, -0.8)
-NOT_POLYNOMIAL = gams("exp(x) + y")
+DISCONTINUOUS = gams("floor(x) + y")
 
 
 def write(folder, files):

@@ -37,6 +37,6 @@ def proved(status, **changes):
     return open_gap(None, None, status=status, stop_reason="proved", **changes)
 
 
-def failed(file="disc.gms", kind="unsupported", message="exp is not polynomial"):
+def failed(file="disc.gms", kind="unsupported", message="floor() of a variable is not supported"):
     name = file.rpartition("/")[2].rpartition(".")[0]
     return Result(name, file, status="error", stop_reason="error", error=ErrorInfo(kind, message, 3))

@@ -1,4 +1,4 @@
-"""The graph multiplied out, exactly. A product that would be too large keeps its nodes, as further variables."""
+"""The graph multiplied out, exactly. Calls stay, as further variables; so do the nodes of too large a product."""
 
 from __future__ import annotations
 
@@ -35,7 +35,8 @@ class Expansion:
     def __call__(self, terms: Sum) -> Sum:
         """Has no zero coefficient."""
         for node in self._graph.below([terms], self.definitions):
-            self.definitions[node] = self._expand(self._graph.definitions[node])
+            definition = self._graph.definitions[node]
+            self.definitions[node] = definition if node in self._graph.calls else self._expand(definition)
         return self._expand(terms)
 
     def kept(self, sums: list[Sum]) -> list[int]:
@@ -57,15 +58,18 @@ class Expansion:
     def _product(self, monomial: Monomial) -> Sum:
         self._spent = 0.0
         if self._view == "practical" and self._graph.degree_of(monomial) > _PRACTICAL_DEGREE:
-            factors = [self.definitions.get(i, {(i,): 1}) for i in monomial]
+            factors = list(map(self._value, monomial))
             variables = set().union(*map(exact.support, factors))
             if sum(map(exact.degree, factors)) > _PRACTICAL_DEGREES.get(len(variables), _PRACTICAL_DEGREE):
                 raise _TooLarge
-        powers = [self._power(self.definitions[i], len(list(run))) for i, run in groupby(monomial) if i < 0]
+        powers = [self._power(self._value(i), len(list(run))) for i, run in groupby(monomial) if i < 0]
         product, *others = powers + [{tuple(i for i in monomial if i >= 0): 1}] * (monomial[-1] >= 0)
         for other in others:
             product = self._multiply(product, other)
         return product
+
+    def _value(self, i: int) -> Sum:
+        return {(i,): 1} if i >= 0 or i in self._graph.calls else self.definitions[i]
 
     def _power(self, base: Sum, exponent: int) -> Sum:
         if exponent == 1 or not base:

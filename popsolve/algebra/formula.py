@@ -11,7 +11,8 @@ from gmpy2 import mpq
 from popsolve.algebra import exact, numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.expansion import Expansion
-from popsolve.algebra.graph import Graph, Sum, check_range, terms_at
+from popsolve.algebra.functions import INVERSE, LOG_OF_BASE, SQRT, Function
+from popsolve.algebra.graph import Graph, Sum, Undefined, check_range, terms_at
 from popsolve.errors import LimitError
 
 _NO_NODES = Graph()
@@ -31,7 +32,9 @@ class Formula:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Formula):
             return NotImplemented
-        return (self.graph is other.graph and self.written == other.written) or self.expanded == other.expanded
+        if self.graph is other.graph and self.written == other.written:
+            return True
+        return not (self.functions or other.functions) and self.expanded == other.expanded
 
     def __repr__(self) -> str:
         return f"Formula({' '.join(self.words({i: f'x[{i}]' for i in self.variables}, '{}**{}'.format))})"
@@ -42,7 +45,7 @@ class Formula:
         if self._expanded is None:
             terms = Expansion(self.graph)(self.written)
             if min(exact.support(terms), default=0) < 0:
-                raise LimitError("multiplying this out exceeds the expanded size limit")
+                raise LimitError("this is no polynomial, or multiplying it out exceeds the expanded size limit")
             self._expanded = terms
         return self._expanded
 
@@ -57,8 +60,15 @@ class Formula:
         return {i for terms in sums for monomial in terms for i in monomial if i >= 0}
 
     @property
+    def functions(self) -> set[str]:
+        """The names of those that it calls."""
+        calls = self.graph.calls
+        found = {calls[node].name for node in self.graph.below([self.written] * bool(calls)) if node in calls}
+        return {"power" if name == LOG_OF_BASE.name else name for name in found}
+
+    @property
     def degree(self) -> int:
-        """It is multiplied out only if its highest terms cancel."""
+        """A call counts as a variable. It is multiplied out only if its highest terms cancel."""
         graph, nodes = self.graph, self.graph.below([self.written])
         if not nodes:
             return exact.degree(self.written)
@@ -71,16 +81,22 @@ class Formula:
             parts = (term for term, degree in zip(terms.items(), degrees, strict=True) if degree == top)
             return sum(math.prod([leading.get(i, (i + 3) ** 3 % 65521 + 2) for i in m], start=c) for m, c in parts)
 
-        for node in nodes:
+        for node in (node for node in nodes if node not in graph.calls):
             leading[node] = lead(graph.definitions[node])
         terms = self.written if lead(self.written) else Expansion(graph)(self.written)
-        return max(map(graph.degree_of, terms), default=0)
+        arguments = (graph.definitions[node] for node in nodes if node in graph.calls)
+        return max((graph.degree_of(m) for part in (terms, *arguments) for m in part), default=0)
 
     def evaluate(self, point: Sequence[float]) -> tuple[float, float]:
         """The value at the point, and the largest magnitude of a term there. Both are rounded only once."""
         if not all(math.isfinite(point[i]) for i in self.variables):
             return math.nan, math.inf
-        terms = terms_at(self.written, self.graph.values([self.written], {i: mpq(point[i]) for i in self.variables}))
+        try:
+            terms = terms_at(
+                self.written, self.graph.values([self.written], {i: mpq(point[i]) for i in self.variables})
+            )
+        except Undefined:
+            return math.nan, math.inf
         return exact.to_float(sum(terms)), exact.to_float(max(map(abs, terms), default=0))
 
     def value(self, point: Sequence[float]) -> float:
@@ -106,5 +122,20 @@ class Formula:
             room -= sum(len(texts[i]) for monomial in definition for i in set(monomial) if i < 0)
             if room < 0:  # a node is spelt out wherever it is used, so the text can grow exponentially
                 return list(terms(self.expanded)) or ["0"]
-            texts[node] = "(" + "\n".join(terms(definition)) + ")"
+            inner = "\n".join(terms(definition))
+            bracketed = (
+                inner
+                if list(definition.values()) == [1] and inner[0] == "(" and len(max(definition)) == 1
+                else f"({inner})"
+            )
+            texts[node] = _call_text(self.graph.calls[node], bracketed) if node in self.graph.calls else bracketed
         return "\n".join(terms(self.written)).split("\n") if self.written else ["0"]
+
+
+def _call_text(function: Function, bracketed: str) -> str:
+    """In a spelling that GAMS and .pop share."""
+    if function is INVERSE:
+        return f"(1/{bracketed})"
+    if function.exponent is not None and function is not SQRT:
+        return f"({bracketed}**({numbers.as_text(function.exponent)}))"
+    return ("log" if function is LOG_OF_BASE else function.name) + bracketed

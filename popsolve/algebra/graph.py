@@ -2,6 +2,7 @@
 
 A sum of monomials is one flat dictionary. A sum that is a factor of a product gets a name, and is a *node*; it then
 stands in monomials as a variable would. So 100 (y - x^2)^2 is {(u, u): 100}, and u is {(y,): 1, (x, x): -1}.
+A *call* is a node too. Its argument is affine in one variable or node, and p / q is p times the call 1 / q.
 """
 
 from __future__ import annotations
@@ -12,10 +13,11 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from popsolve.algebra import numbers
+from popsolve.algebra import balls, numbers
 from popsolve.algebra.exact import Monomial
+from popsolve.algebra.functions import ABS, EXP, INVERSE, LOG_OF_BASE, SQRT, Function, power
 from popsolve.algebra.numbers import Number
-from popsolve.errors import LimitError
+from popsolve.errors import LimitError, UnsupportedError
 
 MAX_DEGREE = 1000
 
@@ -44,7 +46,7 @@ class Builder:
 
     rounded = False  # some constant is irrational, or too long to keep exactly
 
-    def node(self, definition: Sum) -> int:
+    def node(self, definition: Sum, function: Function | None = None) -> int:
         raise NotImplementedError
 
     def degree_of(self, monomial: Monomial) -> int:
@@ -69,6 +71,43 @@ class Builder:
         check_degree(self.degree_of(monomial) * exponent)
         return {tuple(sorted(monomial * exponent)): c if c == 1 else self._short(c**exponent)}
 
+    def call(self, function: Function, argument: Sum) -> Sum:
+        """The argument is no constant."""
+        argument = {monomial: c for monomial, c in argument.items() if c}
+        if len(argument) - (() in argument) > 1 or max(map(len, argument)) > 1:
+            argument = {(self.node(argument),): 1}
+        return {(self.node(argument, function),): 1}
+
+    def raised(self, base: Sum, exponent: Sum) -> Sum:
+        """Any power but that of two constants."""
+        n, value = constant(exponent), constant(base)
+        if n is None and value is not None:
+            if value <= 0:
+                raise UnsupportedError("a power with a variable in its exponent needs a base above 0")
+            self.rounded = True
+            logarithm = numbers.from_float(math.log(value))
+            return self.call(EXP, self.multiply({(): logarithm}, exponent)) if logarithm else {(): 1}
+        if n is None:
+            return self.call(EXP, self.multiply(exponent, self.call(LOG_OF_BASE, base)))
+        if n.denominator != 1:
+            return self.call(power(mpq(n)), base)
+        return self.power(base if n >= 0 else self.call(INVERSE, base), abs(int(n)))
+
+    def extreme(self, sign: int, operands: Sequence[Sum]) -> Sum:
+        """The maximum if the sign is 1, and the minimum if it is -1: (a + b +- |a - b|) / 2, pair by pair."""
+        if len(operands) == 1:
+            return operands[0]
+        a, b = (self.extreme(sign, part) for part in (operands[: len(operands) // 2], operands[len(operands) // 2 :]))
+        difference = add_into(dict(a), b, -1)
+        size: Sum = self.call(ABS, difference) if (c := constant(difference)) is None else {(): abs(c)}
+        return self.multiply({(): mpq(1, 2)}, add_into(add_into(dict(a), b), size, sign))
+
+    def norm(self, entries: Iterable[Sum]) -> Sum:
+        total: Sum = {}
+        for entry in entries:
+            add_into(total, self.power(entry, 2))
+        return self.call(SQRT, total) if (c := constant(total)) is None else {(): numbers.from_float(math.sqrt(c))}
+
     def _factor(self, terms: Sum) -> tuple[Monomial, Number]:
         """The sum as one term."""
         live = terms if all(terms.values()) else {monomial: c for monomial, c in terms.items() if c}
@@ -86,19 +125,23 @@ class Graph(Builder):
 
     def __init__(self) -> None:
         self.definitions: dict[int, Sum] = {}
+        self.calls: dict[int, Function] = {}  # the definition of such a node is its argument
         self._degrees: dict[int, int] = {}
         self._known: dict[int, int] = {}  # nodes, by the hash of their definitions
+        self.harmless: set[int] = set()  # calls that are known to be defined
         self._divisors = 1
 
-    def node(self, definition: Sum) -> int:
+    def node(self, definition: Sum, function: Function | None = None) -> int:
         key = hash(frozenset(definition.items()))
         while (node := self._known.get(key)) is not None:
-            if self.definitions[node] == definition:
+            if self.definitions[node] == definition and self.calls.get(node) is function:
                 return node
             key += 1
         check_range(definition)
         node = self._known[key] = -1 - len(self.definitions)
-        self.definitions[node], self._degrees[node] = definition, max(map(self.degree_of, definition))
+        self.definitions[node], self._degrees[node] = definition, max(map(self.degree_of, definition), default=0)
+        if function is not None:
+            self.calls[node], self._degrees[node] = function, 1
         return node
 
     def degree_of(self, monomial: Monomial) -> int:
@@ -116,15 +159,28 @@ class Graph(Builder):
         self._divisors = common
         return inverse
 
+    @property
+    def guards(self) -> list[int]:
+        """The calls that are not defined everywhere. They restrict the problem even where their value cancels."""
+        return [node for node, function in self.calls.items() if not function.total and node not in self.harmless]
+
     def below(self, sums: Iterable[Sum], known: Container[int] = ()) -> list[int]:
         return nodes_below(self.definitions, sums, known)
 
     def values(self, sums: Iterable[Sum], point: Sequence[Any] | Mapping[int, Any]) -> Mapping[int, Any]:
-        """The values of the variables, and of the nodes that these sums use."""
+        """The values of the variables, and of the nodes that these sums use. Raises Undefined."""
         values = _Values(point)
         for node in self.below(sums):
             values[node] = sum(terms_at(self.definitions[node], values))
+            if node in self.calls:
+                argument, values[node] = values[node], balls.value(self.calls[node], values[node])
+                if values[node] is None:
+                    raise Undefined(self.calls[node], argument)
         return values
+
+
+class Undefined(ArithmeticError):
+    """Its arguments are the function and the place."""
 
 
 class _Values(dict[int, Any]):

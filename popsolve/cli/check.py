@@ -29,7 +29,7 @@ _FLAGS = [
     FORMAT,
     Flag("--json", None, "print only JSON, one line for each problem"),
 ]
-_ABOUT_PROBLEM = ("sense", "size", "lowest_order", "cliques", "unbounded")
+_ABOUT_PROBLEM = ("sense", "size", "lowest_order", "cliques", "unbounded", "functions")
 _ABOUT_POINT = ("objective", "violation", "absolute_violation", "feasible", "verified", "violations")
 
 
@@ -74,7 +74,7 @@ def _examine(job: Job, point: dict[str, float] | None) -> dict[str, Any]:
         problem = job.read()
         about = describe(problem)
         record |= {"sense": problem.sense, "size": asdict(problem.size), "lowest_order": about.lowest_order}
-        record |= {"cliques": about.cliques, "unbounded": about.unbounded}
+        record |= {"cliques": about.cliques, "unbounded": about.unbounded, "functions": problem.functions}
         if point is not None:
             values = in_order(problem, point, ignore_case=(job.format or format_of(job.file)) == "gms")
             record |= _at_point(try_point(problem, values, job.options))

@@ -11,6 +11,7 @@ from lark import Token
 from popsolve.algebra import numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.formula import Formula
+from popsolve.algebra.functions import FUNCTIONS, INVERSE
 from popsolve.algebra.graph import MAX_DEGREE, Graph, Sum, add_into, check_degree, constant
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, LimitError, ParseError, UnsupportedError
@@ -27,6 +28,8 @@ _POWER = re.compile(
 _POWER_FUNCTIONS = ("power", "pow", "rpower", "vcpower", "cvpower")
 # Terms that may be copied, as when a long sum is negated or a `let` is used. It keeps reading linear.
 _FREE_WORK, _WORK_A_CHARACTER = 4_000_000, 20
+_SPELLINGS = {"ln": "log", "atan": "arctan"}
+_DISCONTINUOUS = ("floor", "ceil", "round", "trunc", "frac", "sign", "mod")
 _SHORT = 12  # characters
 
 
@@ -167,7 +170,7 @@ class Arithmetic(Reader):
         if operator[0] == "/":
             divisor = constant(right)
             if divisor is None:
-                raise UnsupportedError("division by a variable is not polynomial; multiply through by the denominator")
+                return self.product(left, self.graph.call(INVERSE, right))
             if not divisor:
                 raise ParseError("division by zero")
             right = {(): self.graph.reciprocal(divisor)}
@@ -185,14 +188,11 @@ class Arithmetic(Reader):
 
     def _raise(self, base: Sum, exponent: Sum) -> Sum:
         n, value = constant(exponent), constant(base)
-        if n is None:
-            raise UnsupportedError("a power with a variable in its exponent is not polynomial")
+        if n is None or value is None:
+            return self.graph.raised(base, exponent)
         whole = n.denominator == 1
-        if whole and n >= 0 and (value is None or n <= MAX_DEGREE):
+        if whole and n >= 0 and n <= MAX_DEGREE:
             return self.graph.power(base, int(n))
-        if value is None:
-            kind = "negative" if whole else "fractional"
-            raise UnsupportedError(f"the {kind} power {numbers.to_float(n):g} of a variable is not polynomial")
         if whole and value and abs(n) <= MAX_DEGREE:
             return self.graph.power({(): self.graph.reciprocal(value)}, int(-n))
         return {(): self.irrational(functions.apply("the power", math.pow, [value, n]))}
@@ -227,14 +227,30 @@ class Arithmetic(Reader):
         if name in _POWER_FUNCTIONS:
             _check_count(written, arguments, range(2, 3))
             return self._raise(*arguments)
+        if name == "div":
+            _check_count(written, arguments, range(2, 3))
+            return Arithmetic.multiply(self, arguments[0], Token("TIMES", "/", head.start_pos), arguments[1])
         if name not in functions.FUNCTIONS:
             raise self.unknown_function(written)
         function, counts = functions.FUNCTIONS[name]
         values = [constant(argument) for argument in arguments]
-        if any(value is None for value in values):
-            raise UnsupportedError(f"{name}() of a variable is not polynomial")
         _check_count(written, arguments, counts)
+        if any(value is None for value in values):
+            return self._of_variables(name, arguments)
         return {(): self.irrational(functions.apply(name, function, values))}
+
+    def _of_variables(self, name: str, arguments: list[Sum]) -> Sum:
+        if name in ("min", "max"):
+            self.spend(sum(map(len, arguments)) * len(arguments).bit_length())
+            return self.graph.extreme(1 if name == "max" else -1, arguments)
+        if name == "sigmoid":
+            falling = self.graph.call(FUNCTIONS["exp"], self.product({(): -1}, arguments[0]))
+            return self.graph.call(INVERSE, add_into(falling, {(): 1}))
+        if (function := FUNCTIONS.get(_SPELLINGS.get(name, name))) is not None:
+            return self.graph.call(function, arguments[0])
+        if name in _DISCONTINUOUS:
+            raise UnsupportedError(f"{name}() of a variable is not supported, as it jumps; use an integer variable")
+        raise UnsupportedError(f"{name}() of a variable is not supported")
 
     def unknown_function(self, name: str) -> Error:
         hint = diagnosis.did_you_mean(name, ["sqr", "power", *functions.FUNCTIONS]) if len(name) > 2 else ""

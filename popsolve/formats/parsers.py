@@ -41,7 +41,7 @@ class _Dispatcher:
 @functools.cache
 def _parser(grammar: str) -> lark.Lark:
     folder = resources.files("popsolve.grammars")
-    text = "\n".join((folder / f"{name}.lark").read_text("utf-8") for name in (grammar, "arithmetic"))
+    text = "\n".join((folder / f"{name}.lark").read_text("utf-8") for name in ("arithmetic", grammar))
     build = functools.partial(
         lark.Lark,
         text,

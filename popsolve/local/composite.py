@@ -14,7 +14,12 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Terms
-from popsolve.presolve.model import Model
+from popsolve.algebra.functions import Function, Rule
+from popsolve.presolve.links import Definitions, affine_parts
+from popsolve.presolve.model import Link
+
+EDGE = 1e-30  # the nearest that an argument gets to the end of its domain
+_INSIDE = 1e-3  # outside the domain, the slope is the one here
 
 
 class Pattern(NamedTuple):
@@ -22,41 +27,65 @@ class Pattern(NamedTuple):
     columns: Ints
 
 
+class _Calls:
+    """As `Functions`, for links of one function. Outside its domain a line leads back in."""
+
+    def __init__(self, links: list[Link], n: int) -> None:
+        self._function, self.n, self.count = links[0].function, n, len(links)
+        variables, *inner = zip(*(affine_parts(link.argument) for link in links), strict=True)
+        self._variables = np.array([i or 0 for i in variables])
+        self._a, self._b, self._c, self._d = map(
+            exact.to_floats, (*inner, *list(zip(*(affine_parts(link.value) for link in links), strict=True))[1:])
+        )
+        self.first = Pattern(np.arange(self.count), self._variables)
+        self.second = Pattern(self._variables, self._variables)
+
+    def _at(self, x: Floats, rule: Rule, outside: Rule) -> Floats:
+        t, edge = self._a * x[self._variables] + self._b, self._function.lowest + EDGE
+        values = rule(np, np.maximum(t, edge))
+        return np.asarray(np.where(t < self._function.lowest, outside(values, t), values))
+
+    def values(self, x: Floats) -> Floats:
+        slope = self._function.slope(np, np.array(_INSIDE))
+        return (self._at(x, self._function.value, lambda values, t: values + slope * t) - self._d) / self._c
+
+    def noise(self, x: Floats) -> Floats:
+        return 4e-16 * np.abs(self.values(x))
+
+    def jacobian(self, x: Floats) -> Floats:
+        slope = self._function.slope(np, np.array(_INSIDE))
+        return self._at(x, self._function.slope, lambda values, t: slope) * self._a / self._c
+
+    def hessian(self, x: Floats, weights: Floats) -> Floats:
+        return self._at(x, self._function.bend, lambda values, t: 0.0) * weights * self._a**2 / self._c
+
+
 class _Level(NamedTuple):
     """Nodes that depend only on earlier levels."""
 
     variables: Ints
-    functions: Functions
+    functions: Functions | _Calls
     slopes: Any  # their Jacobian, as a sparse matrix whose entries are overwritten
-
-
-def definitions(model: Model) -> tuple[dict[int, Terms], list[Terms]]:
-    """The value of each node that an equality gives, and the other equalities."""
-    first, found, rest = model.n - model.nodes, {}, []
-    for h in reversed(model.equalities):
-        i = max(exact.support(h), default=-1)
-        if i >= first and i not in found and (i,) in h and sum(i in m for m in h) == 1:
-            found[i] = exact.solve_for(h, i)
-        else:
-            rest.append(h)
-    return found, rest[::-1]
 
 
 class Composite:
     """As `Functions`, but whatever x has in the places of the `defined` variables is ignored."""
 
-    def __init__(self, polynomials: list[Terms], n: int, defined: dict[int, Terms]) -> None:
+    def __init__(self, polynomials: list[Terms], n: int, defined: Definitions) -> None:
         self.n, self.count = n, len(polynomials)
         self._outer = Functions(polynomials, n)
         self._slopes = _sparse(self._outer)
         self._free = np.setdiff1d(np.arange(n), list(defined))
         depths: dict[int, int] = {}
-        for i in sorted(defined):
-            depths[i] = 1 + max((depths.get(j, 0) for j in exact.support(defined[i])), default=0)
+        groups: dict[tuple[int, Function | None], list[int]] = {}
+        for i, rule in defined.items():
+            operands = exact.support(rule.argument if isinstance(rule, Link) else rule)
+            depths[i] = 1 + max((depths.get(j, 0) for j in operands), default=0)
+            groups.setdefault((depths[i], rule.function if isinstance(rule, Link) else None), []).append(i)
         self._levels = []
-        for depth in sorted(set(depths.values())):
-            variables = [i for i in depths if depths[i] == depth]
-            functions = Functions([defined[i] for i in variables], n)
+        for (_, function), variables in sorted(groups.items(), key=lambda group: group[0][0]):
+            rules: list[Any] = [defined[i] for i in variables]
+            functions = Functions(rules, n) if function is None else _Calls(rules, n)
             self._levels.append(_Level(np.array(variables), functions, _sparse(functions)))
         self._key, self._point, self._tangent = b"", np.zeros(0), np.zeros(0)
 
@@ -123,7 +152,7 @@ class Composite:
         return self._tangent
 
 
-def _sparse(functions: Functions) -> Any:
+def _sparse(functions: Functions | _Calls) -> Any:
     from scipy.sparse import csr_array
 
     rows, columns = functions.first.rows, functions.first.columns
@@ -131,7 +160,7 @@ def _sparse(functions: Functions) -> Any:
     return csr_array((np.ones(len(rows)), columns, starts), (functions.count, functions.n))
 
 
-def _curvature(functions: Functions, x: Floats, weights: Floats, tangent: Floats) -> Floats:
+def _curvature(functions: Functions | _Calls, x: Floats, weights: Floats, tangent: Floats) -> Floats:
     second, entries = functions.second, functions.hessian(x, weights)
     if len(entries) <= 4 * functions.n:
         return np.asarray(tangent[second.rows].T @ (entries[:, None] * tangent[second.columns]))

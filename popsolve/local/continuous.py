@@ -57,10 +57,10 @@ class ContinuousSolver:
         self.smooth = SmoothModel(model)
 
     def assess(self, x: Floats) -> Candidate:
-        model, smooth, x = self.model, self.smooth, self.smooth.complete(x)
+        smooth, x = self.smooth, self.smooth.complete(x)
         values, sizes = smooth.functions.measure(np.append(x, np.zeros(smooth.added)) if smooth.added else x)
         scaled = values / np.maximum(sizes, 1.0)
-        inequalities = np.minimum(scaled[1 : 1 + len(model.inequalities)], 0.0)
+        inequalities = np.minimum(scaled[1 : 1 + smooth.stated], 0.0)
         parts = [inequalities, scaled[1 + smooth.inequalities :][: smooth.equalities]]
         for matrix, size in smooth.matrices(x):
             least = np.linalg.eigvalsh(matrix)[:1] if np.isfinite(matrix).all() else np.array([np.nan])

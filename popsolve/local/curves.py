@@ -20,6 +20,7 @@ from popsolve.local.branches import branches
 from popsolve.local.directions import Direction, directions
 from popsolve.local.elimination import eliminate
 from popsolve.local.solver import LocalSolver
+from popsolve.presolve.links import as_polynomial
 from popsolve.presolve.model import Model, Ranges
 from popsolve.prove.curves import prove
 
@@ -28,6 +29,7 @@ SCREENING_WORK = 1_000_000
 PROVING_WORK = 60_000
 MOST_PROOFS = 60
 LARGEST_MATRIX = 16
+ALGEBRAIC_DEGREE = 4
 
 
 def find_curve(
@@ -37,6 +39,9 @@ def find_curve(
 
     Where integer variables move, their coefficients are whole and the curve is feasible for whole t.
     """
+    if (polynomial := as_polynomial(model, ALGEBRAIC_DEGREE)) is None:
+        return None
+    model = replace(polynomial, nodes=0)
     open_ended = np.isinf(model.lower) | np.isinf(model.upper)
     if not open_ended[list(exact.support(model.objective))].any() or time.monotonic() > deadline:
         return None

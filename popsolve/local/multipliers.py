@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.model import Model, Ranges
 from popsolve.prove.lagrangian import rows_of
+from popsolve.prove.links import Taylor
 
 _ACTIVE = 1e-6  # a distance
 _CHANGES = 12  # of the active set
@@ -23,12 +25,15 @@ _MOST_UNKNOWNS = 260
 def kkt_points(
     model: Model, ranges: Ranges, x: Floats, deadline: float
 ) -> Iterator[tuple[list[Rational], dict[int, Rational]]]:
-    """Points, each with multipliers of the right signs for `rows_of`. On a convex QP the last is the minimiser."""
+    """Points, each with multipliers for `lagrangian_bound`. On a convex QP the last is the minimiser."""
+    point = exact.rationals(x.tolist())
+    if (tangents := _tangent_rows(model, point)) is None:
+        return
+    model = replace(model, equalities=tangents + model.equalities, links=[])
     rows, equalities = rows_of(model, ranges), len(model.equalities)
     guess = _estimate(model, rows, x)
     if guess is None:
         return
-    point = exact.rationals(x.tolist())
     for _ in range(_CHANGES):
         if time.monotonic() > deadline or model.n + len(guess) > _MOST_UNKNOWNS:
             return
@@ -43,6 +48,18 @@ def kkt_points(
         if min(slacks.values(), default=0) >= 0:
             return
         guess[min(slacks, key=slacks.__getitem__)] = exact.rational(0)
+
+
+def _tangent_rows(model: Model, point: list[Rational]) -> list[Terms] | None:
+    """For each link, value - (Taylor's quadratic of its function)."""
+    rows: list[Terms] = []
+    for link in model.links:
+        t, function = exact.evaluate(link.argument, point), link.function
+        parts = [float(rule(np, np.array(float(t)))) for rule in (function.value, function.slope, function.bend)]
+        if not np.isfinite(parts).all():
+            return None
+        rows.append(Taylor(link, t, [(exact.rational(c), 0.0) for c in (parts[0], parts[1], parts[2] / 2)]))
+    return rows
 
 
 def _estimate(model: Model, rows: list[Terms], x: Floats) -> dict[int, Rational] | None:

@@ -10,7 +10,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Terms
-from popsolve.local.composite import Composite, definitions
+from popsolve.local.composite import Composite
+from popsolve.local.domains import domain_rows, epigraphs
+from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Matrix, Model
 
 # The square root of a k x k matrix costs k^3 / 2 terms; a larger matrix is left to the final check.
@@ -26,9 +28,15 @@ class SmoothModel:
     """
 
     def __init__(self, model: Model) -> None:
-        small = (model.n - model.nodes) * model.n <= MOST_GRADIENTS
-        defined, equalities = definitions(model) if small and model.nodes else ({}, model.equalities)
-        inequalities, equalities = list(model.inequalities), list(equalities)
+        small = (model.n - model.nodes) * model.n <= MOST_GRADIENTS or model.links
+        defined, rest = definitions(model) if small and model.nodes else ({}, model)
+        self._whole = Composite([{}], model.n, defined) if defined else None
+        self._lower, self._upper, domains = domain_rows(model, defined)
+        kinks, sides = epigraphs(rest, defined)
+        defined = {i: rule for i, rule in defined.items() if i not in kinks}
+        inequalities, equalities = [*rest.inequalities, *domains, *sides], list(rest.equalities)
+        self._kinks = sorted(kinks)
+        self.stated = len(inequalities)  # the rest stand for cones
         self.equalities, self.defined = len(equalities), np.array(list(defined), dtype=np.intp)
         self._matrices = [Functions([entry for row in matrix for entry in row], model.n) for matrix in model.matrices]
         self._rooted: list[int] = []
@@ -47,9 +55,7 @@ class SmoothModel:
 
     def complete(self, x: Floats) -> Floats:
         """With each node at the value that the other variables give it."""
-        if not isinstance(self.functions, Composite):
-            return x
-        return self.functions.complete(np.append(x, np.zeros(self.added)))[: len(x)].copy()
+        return x if self._whole is None else self._whole.complete(x).copy()
 
     def matrices(self, x: Floats) -> list[tuple[Floats, float]]:
         """Each matrix at x, with the magnitude of its largest term."""
@@ -58,8 +64,10 @@ class SmoothModel:
 
     def lift(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
         """The point and the box with the square roots appended, and the nodes out of the way."""
-        if len(self.defined):
-            x, lower, upper = self.complete(x), lower.copy(), upper.copy()
+        if self._whole is not None:
+            lower, upper = np.clip(self._lower, lower, upper), np.clip(self._upper, lower, upper)
+            lower[self._kinks], upper[self._kinks] = -np.inf, np.inf
+            x = self.complete(np.clip(x, lower, upper))
             lower[self.defined] = upper[self.defined] = 0.0
         if not self.added:
             return x, lower, upper

@@ -5,16 +5,18 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from popsolve.algebra import exact, linear
+from popsolve.algebra import balls, exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
-from popsolve.local.composite import definitions
-from popsolve.presolve.model import Model, Ranges
+from popsolve.presolve.links import definitions
+from popsolve.presolve.model import Link, Model, Ranges
+from popsolve.prove import links
 from popsolve.prove.existence import Witness, exists, jacobian
 from popsolve.tighten.highs import LinearProgram, Rows
 
@@ -47,11 +49,13 @@ class Settler:
     def __init__(self, model: Model, ranges: Ranges, listed: dict[int, Exact]) -> None:
         self.model, self.ranges, self._listed = model, ranges, listed
         self._discrete = set(np.flatnonzero(model.integer).tolist()) | listed.keys()
-        self._nodes = sorted(definitions(model)[0].items())
+        self._nodes = definitions(model)[0]
         self._deadline = np.inf
 
     def settle(self, start: Sequence[Rational], deadline: float) -> Settled:
         self._deadline, point = deadline, self._clipped(start)
+        if self.model.links:
+            return self._settle_links(point)
         for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
             if (doubt := exists(self.model, self.ranges, Witness(candidate))) is not None:
                 return Settled(candidate, doubt)
@@ -60,17 +64,35 @@ class Settler:
         if rows**2 * self.model.n > _DENSE_WORK:
             return Settled(point, None)
         for _ in range(_ROUNDS):
-            pinned, near = self._pinned(point), self._near(point)
+            pinned, met = self._pinned(point), self._near(point)
             point = [pinned.get(i, value) for i, value in enumerate(point)]
             guides = self._guides(point)
-            reached, distance = _newton([*self.model.equalities, *near, *guides], point, self._free(pinned), deadline)
-            if (found := self._prove(reached, distance, pinned, near, guides)) is not None:
+            reached, distance = _newton([*self.model.equalities, *met, *guides], point, self._free(pinned), deadline)
+            if (found := self._prove(reached, distance, pinned, met, guides)) is not None:
                 return found
             point = self._clipped(reached)
-            if point == reached and self._pinned(point).keys() == pinned.keys() and len(self._near(point)) == len(near):
+            if point == reached and self._pinned(point).keys() == pinned.keys() and len(self._near(point)) == len(met):
                 break
             distance = max(distance, exact.to_float(max(abs(a - b) for a, b in zip(point, reached, strict=True))))
         return Settled(point, None, distance)
+
+    def _settle_links(self, point: Exact) -> Settled:
+        """On the polynomials that stand for the links near the point; again from where that ends, if it went far."""
+        for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
+            if (doubt := links.holds_in_balls(self.model, self.ranges, candidate)) is not None:
+                return Settled(candidate, doubt)
+        # An argument at the edge of an open domain must not be moved onto it.
+        edges = {i for link in self.model.links if link.function.open for i in exact.support(link.argument)}
+        settled = Settled(candidate, None, np.inf)
+        for _ in range(2):
+            start = self._with_nodes(settled.point)
+            if (local := links.near(self.model, start)) is None:
+                return Settled(start, None, np.inf)
+            held = {i: [start[i]] for i in edges if i not in self._nodes and 0 < abs(start[i]) < _ACTIVE}
+            settled = Settler(replace(local, nodes=0), self.ranges, self._listed | held).settle(start, self._deadline)
+            if (settled.doubt is not None and settled.doubt < _INVISIBLE) or settled.point == start:
+                break
+        return settled
 
     def _prove(
         self, point: Exact, distance: float, pinned: dict[int, Rational], near: list[Terms], guides: list[Terms]
@@ -207,8 +229,13 @@ class Settler:
 
     def _with_nodes(self, point: Exact) -> Exact:
         point = list(point)
-        for i, value in self._nodes:
-            point[i] = exact.evaluate(value, point)
+        for i, rule in self._nodes.items():
+            if not isinstance(rule, Link):
+                point[i] = exact.evaluate(rule, point)
+                continue
+            t = exact.evaluate(rule.argument, point)
+            if (value := balls.value(rule.function, max(t, 0) if rule.function.lowest == 0 else t)) is not None:
+                point[i] = exact.shortened((value - rule.value.get((), 0)) / rule.value[(i,)])
         return point
 
     def _snapped(self, point: Exact, denominator: int, tolerance: float) -> Exact:

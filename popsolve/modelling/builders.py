@@ -80,7 +80,7 @@ def psd(matrix: Any) -> Condition:
 
 
 def norm(*entries: Any) -> Norm:
-    """The Euclidean norm of polynomials, for the second-order cone constraint `norm(x, y) <= t`."""
+    """The Euclidean norm of expressions. `norm(x, y) <= t` is a second-order cone."""
     return Norm(_vector(entries))
 
 

@@ -1,4 +1,4 @@
-"""Polynomials and constraints written with Python's operators."""
+"""Expressions and constraints written with Python's operators."""
 
 from __future__ import annotations
 
@@ -8,15 +8,17 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from numbers import Rational, Real
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 from gmpy2 import mpq
 
-from popsolve.algebra import numbers
+from popsolve.algebra import balls, numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.formula import Formula
+from popsolve.algebra.functions import ABS, FUNCTIONS, INVERSE, Function, power
 from popsolve.algebra.graph import Builder, Graph, Sum, add_into, constant
 from popsolve.algebra.numbers import Number
 from popsolve.errors import UnsupportedError, UsageError
@@ -30,13 +32,15 @@ class _Symbol(int):
 
     declaration: Any = None  # of a variable
     definition: Sum  # of a node
+    function: Function | None = None  # of a call
     degree = 1
 
 
 class _Symbols(Builder):
-    def node(self, definition: Sum) -> int:
+    def node(self, definition: Sum, function: Function | None = None) -> int:
         symbol = _Symbol(next(_serials))
-        symbol.definition, symbol.degree = definition, max(map(self.degree_of, definition))
+        symbol.definition, symbol.function = definition, function
+        symbol.degree = 1 if function else max(map(self.degree_of, definition))
         return symbol
 
     def degree_of(self, monomial: Monomial) -> int:
@@ -51,7 +55,7 @@ def _binary(operation: Callable[[Expression, Expression], Any]) -> Callable[[Exp
             return operation(self, other)
         if isinstance(other, np.ndarray) and other.ndim:
             return ExpressionArray.of([method(self, entry) for entry in other.flat]).reshape(other.shape)
-        return NotImplemented if isinstance(other, Norm) else operation(self, as_expression(other))
+        return operation(self, as_expression(other))
 
     return method
 
@@ -63,21 +67,40 @@ def _multiply(left: Expression, right: Expression) -> Expression:
 def _divide(left: Expression, right: Expression) -> Expression:
     divisor = constant(right.terms)
     if divisor is None:
-        raise UnsupportedError("division by a variable is not polynomial; multiply through by the denominator")
+        return _multiply(left, apply(INVERSE, right))
     if not divisor:
         raise UsageError("division by zero")
     return _multiply(left, Expression({(): 1 / mpq(divisor)}))
 
 
 def _power(base: Expression, exponent: Expression) -> Expression:
-    n = constant(exponent.terms)
-    if n is None or n < 0 or n.denominator != 1:
-        raise UnsupportedError(f"the power {exponent} is not polynomial; exponents are 0, 1, 2, ...")
-    return Expression(_Symbols().power(base.terms, int(n)))
+    n, value = constant(exponent.terms), constant(base.terms)
+    if n is None or value is None or (n >= 0 and n.denominator == 1):
+        return Expression(_Symbols().raised(base.terms, exponent.terms))
+    return apply(power(mpq(n)), base) if n.denominator != 1 else _divide(as_expression(1), base**-n)
+
+
+def apply(function: Function, argument: Any) -> Expression:
+    terms = as_expression(argument).terms
+    if (value := constant(terms)) is None:
+        return Expression(_Symbols().call(function, terms))
+    if (found := balls.value(function, value)) is None:
+        raise UsageError(f"{function.name} is not defined at {float(value):g}")
+    return as_expression(found if found.denominator < 2**64 else numbers.to_float(found))
+
+
+def extreme(sign: int, operands: Iterable[Any]) -> Expression:
+    return Expression(_Symbols().extreme(sign, [as_expression(operand).terms for operand in operands]))
 
 
 def _comparison(relation: Any) -> Callable[[Expression, Any], Any]:
-    return _binary(lambda left, right: Condition(relation, [[left - right]]))
+    def compare(left: Expression, right: Expression) -> Condition:
+        small, large = (right, left) if relation == ">=" else (left, right)
+        if isinstance(small, Norm) and relation != "==":
+            return Condition("cone", [[large, *small.entries]])
+        return Condition(relation, [[left - right]])
+
+    return _binary(compare)
 
 
 def _strict(self: object, other: object) -> NoReturn:
@@ -85,10 +108,9 @@ def _strict(self: object, other: object) -> NoReturn:
 
 
 class Expression:
-    """An immutable polynomial. Sums are put off until their terms are needed, so that sum() takes linear time."""
+    """An immutable formula. Sums are put off until their terms are needed, so that sum() takes linear time."""
 
     __slots__ = ("_content",)
-    __array_priority__ = 100  # NumPy's operators then leave the work to ours
 
     def __init__(self, content: Sum | tuple[Expression, Expression]) -> None:
         self._content = content
@@ -150,13 +172,16 @@ class Expression:
 
     __rxor__ = __xor__
 
-    def __abs__(self) -> NoReturn:
-        raise UnsupportedError("abs() is not polynomial; bound it by a new variable t, with x <= t and -x <= t")
+    def __abs__(self) -> Expression:
+        return apply(ABS, self)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        return _ufunc(ufunc, method, inputs, keywords)
 
     def __float__(self) -> float:
         value = constant(self.terms)
         if value is None:
-            raise UnsupportedError("an expression is no number; functions such as exp and sqrt are not polynomial")
+            raise UnsupportedError("an expression is no number; use popsolve.exp or numpy.exp, not math.exp, and so on")
         return numbers.to_float(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -183,11 +208,55 @@ class Unknown(Expression):
         yield self
 
 
-def _elementwise(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def method(self: ExpressionArray, other: Any) -> Any:
-        return np.frompyfunc(lambda a, b: compare(as_expression(a), b), 2, 1)(np.asarray(self), other)
+class Norm(Expression):
+    """A Euclidean norm. Bounded above, with nothing added, it makes a second-order cone."""
 
-    return method
+    __slots__ = ("entries",)
+
+    def __init__(self, entries: list[Expression]) -> None:
+        super().__init__(_Symbols().norm(entry.terms for entry in entries))
+        self.entries = entries
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Norm, (self.entries,)
+
+
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    **{name: partial(apply, function) for name, function in FUNCTIONS.items()},
+    "absolute": partial(apply, ABS),
+    "fabs": partial(apply, ABS),
+    "maximum": lambda a, b: extreme(1, (a, b)),
+    "minimum": lambda a, b: extreme(-1, (a, b)),
+    "hypot": lambda a, b: Norm([as_expression(a), as_expression(b)]),
+    "reciprocal": lambda a: 1 / as_expression(a),
+    "less_equal": operator.le,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+}
+_OPERATORS = {"add", "subtract", "multiply", "divide", "power", "negative", "positive", "square", "matmul", "vecdot"}
+_COMPARISONS = {"less", "greater", "not_equal"}
+
+
+def _ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """One of NumPy's functions, on expressions and arrays of them."""
+    if ufunc.__name__ in _UFUNCS:
+        identity = {"identity": None} if ufunc.nin == 2 else {}
+        ufunc = np.frompyfunc(_UFUNCS[ufunc.__name__], ufunc.nin, 1, **identity)
+    elif ufunc.__name__ not in _OPERATORS | _COMPARISONS:
+        raise UnsupportedError(f"numpy.{ufunc.__name__} is not supported on expressions")
+    if "out" in keywords:
+        keywords = keywords | {"out": tuple(map(_boxed, keywords["out"]))}
+    result = getattr(ufunc, method)(*map(_boxed, inputs), **keywords)
+    if isinstance(result, np.ndarray):
+        return result.view(ExpressionArray) if result.ndim else result[()]
+    return result
+
+
+def _boxed(value: Any) -> Any:
+    """As a plain array, which NumPy's own loops take."""
+    if isinstance(value, Expression):
+        return np.fromiter([value], object, 1).reshape(())
+    return np.asarray(value) if isinstance(value, ExpressionArray) else value
 
 
 class ExpressionArray(np.ndarray):
@@ -197,12 +266,8 @@ class ExpressionArray(np.ndarray):
     def of(cls, entries: list[Any]) -> ExpressionArray:
         return np.fromiter(entries, object, len(entries)).view(cls)
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array.view(ExpressionArray) if array.ndim else array[()]
-
-    __le__ = _elementwise(operator.le)
-    __ge__ = _elementwise(operator.ge)
-    __eq__ = _elementwise(operator.eq)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        return _ufunc(ufunc, method, inputs, keywords)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,28 +287,11 @@ class Condition:
         return f"{self.relation}({self.rows})" if self.relation.isalpha() else f"{self.rows[0][0]} {self.relation} 0"
 
 
-@dataclass(frozen=True, eq=False)
-class Norm:
-    """A Euclidean norm, which can only be bounded above."""
-
-    entries: list[Expression]
-    __array_priority__ = 100
-
-    def __le__(self, radius: Any) -> Condition:
-        return Condition("cone", [[as_expression(radius), *self.entries]])
-
-    def _refuse(self, other: object) -> NoReturn:
-        raise UnsupportedError("a norm may stand only in norm(...) <= t; elsewhere, use the sum of the squares")
-
-    __ge__ = __lt__ = __gt__ = __eq__ = __add__ = __radd__ = __sub__ = __rsub__ = _refuse
-    __mul__ = __rmul__ = __truediv__ = __pow__ = _refuse
-
-
 def as_number(value: Any) -> Number:
     if isinstance(value, Rational):
         return int(value.numerator) if value.denominator == 1 else mpq(int(value.numerator), int(value.denominator))
     if not isinstance(value, Real | Decimal | np.bool_):
-        raise UsageError(f"expected a polynomial or a real number, not {type(value).__name__}")
+        raise UsageError(f"expected an expression or a real number, not {type(value).__name__}")
     if not np.isfinite(float(value)):
         raise UsageError(f"a coefficient must be finite, not {value}; leave out a constraint that bounds nothing")
     if isinstance(value, Decimal):
@@ -254,8 +302,6 @@ def as_number(value: Any) -> Number:
 def as_expression(value: Any) -> Expression:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, Norm):
-        value._refuse(value)
     return value if isinstance(value, Expression) else Expression({(): as_number(value)})
 
 
@@ -282,7 +328,7 @@ def labelled(subject_to: Any) -> list[tuple[str | None, Condition]]:
         if not isinstance(item, Condition):
             raise UsageError(
                 f"entry {position} of subject_to is no constraint but {type(item).__name__} {item!r:.40}; "
-                "compare a polynomial with <=, >= or =="
+                "compare an expression with <=, >= or =="
             )
     return pairs
 
@@ -322,7 +368,7 @@ class Numbering:
             elif waiting := [i for monomial in stack[-1].definition for i in monomial if i not in self._indices]:
                 stack += waiting
             else:
-                self._indices[stack[-1]] = self._graph.node(self._renumbered(stack[-1].definition))
+                self._indices[stack[-1]] = self._graph.node(self._renumbered(stack[-1].definition), stack[-1].function)
 
     def _renumbered(self, terms: Sum) -> Sum:
         total: Sum = {}

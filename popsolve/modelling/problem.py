@@ -1,4 +1,4 @@
-"""A polynomial problem as the user stated it."""
+"""A problem as the user stated it."""
 
 from __future__ import annotations
 
@@ -106,7 +106,8 @@ class MatrixConstraint:
             for j in range(i):
                 if rows[i][j] == rows[j][i]:
                     continue
-                a, b = rows[i][j].terms, rows[j][i].terms
+                called = rows[i][j].functions or rows[j][i].functions
+                a, b = (entry.written if called else entry.expanded for entry in (rows[i][j], rows[j][i]))
                 if not all(math.isclose(a.get(m, 0), b.get(m, 0), rel_tol=1e-13) for m in a.keys() | b.keys()):
                     raise UsageError(
                         f"the matrix is not symmetric: row {j + 1}, column {i + 1} differs from "
@@ -131,7 +132,7 @@ def _check_names(variables: Sequence[Variable]) -> None:
 
 
 class Problem:
-    """Minimise or maximise a polynomial subject to polynomial constraints; with neither, find a feasible point.
+    """Minimise or maximise an expression subject to constraints; with neither, find a feasible point.
 
     `subject_to` takes constraints, lists and arrays of them, or a dictionary that names them. The problem's
     variables are those that appear in it, and those listed in `variables`, in the order of their creation.
@@ -220,6 +221,11 @@ class Problem:
     def formulas(self) -> list[Formula]:
         entries = [entry for matrix in self.matrices for row in matrix.rows for entry in row]
         return [self.objective, *(row.body for row in self.constraints), *entries]
+
+    @cached_property
+    def functions(self) -> list[str]:
+        """The names of those that it applies to variables."""
+        return sorted(set().union(*(formula.functions for formula in self.formulas))) if self.graph.calls else []
 
     @cached_property
     def objective_row(self) -> int | None:

@@ -21,6 +21,7 @@ def align(model: Model, nodes: set[int]) -> tuple[Model, Images]:
     So (x + y)^2 ((x + y)/8 - 1)^2 becomes a polynomial in u = x + y, whose range intervals get right.
     """
     free = {i for i in range(model.n) if model.lower[i] == -math.inf == -model.upper[i] and not model.integer[i]}
+    free -= model.linked
     values: Images = {}
     work = 0
     for candidates, allowed in ((free - nodes, _no_denser), (free & nodes, _univariate)):
@@ -51,7 +52,7 @@ def minimise_out(model: Model) -> tuple[Model, Images]:
 
 
 def best_value(model: Model) -> tuple[int, Terms] | None:
-    f, constrained = model.objective, set().union(*map(exact.support, list(model.polynomials())[1:]))
+    f, constrained = model.objective, set().union(*map(exact.support, list(model.polynomials())[1:]), model.linked)
     repeated = Counter(i for m in f for i in set(m) if m.count(i) > 1)
     for i in sorted(repeated):
         free = model.lower[i] == -math.inf == -model.upper[i] and not model.integer[i]

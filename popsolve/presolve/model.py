@@ -6,21 +6,38 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.exact import Terms
+from popsolve.algebra.functions import Function
 
 Matrix = list[list[Terms]]
 # Each variable's bounds, exactly; an open side is an infinite float. A model's own box is these, rounded outward.
 Ranges = list[tuple[exact.Rational, exact.Rational]]
 
 
+class Link(NamedTuple):
+    """value = function(argument). Both are affine in at most one variable."""
+
+    function: Function
+    value: Terms
+    argument: Terms
+
+    @property
+    def variables(self) -> set[int]:
+        return exact.support(self.value) | exact.support(self.argument)
+
+    def map(self, change: Callable[[Terms], Terms]) -> Link:
+        return Link(self.function, change(self.value), change(self.argument))
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Minimise `objective` over the box, with inequalities >= 0, equalities = 0 and matrices PSD."""
+    """Minimise `objective` over the box, with inequalities >= 0, equalities = 0 matrices PSD, and the links."""
 
     lower: Floats
     upper: Floats
@@ -30,6 +47,7 @@ class Model:
     equalities: list[Terms] = field(default_factory=list)
     matrices: list[Matrix] = field(default_factory=list)
     nodes: int = 0  # so many of the last variables stand for subexpressions, each defined by those before it
+    links: list[Link] = field(default_factory=list)
 
     @property
     def n(self) -> int:
@@ -47,6 +65,11 @@ class Model:
     def size(self) -> int:
         """The number of terms."""
         return sum(map(len, self.polynomials()))
+
+    @cached_property
+    def linked(self) -> set[int]:
+        """The variables of the links, which must not be replaced by polynomials."""
+        return set().union(*(link.variables for link in self.links))
 
     def ranges(self) -> Ranges:
         """Its box, for a model that has no more exact one."""
@@ -70,7 +93,7 @@ class Model:
         """The variables of each term of the objective, and of each constraint."""
         rows = [exact.support(row) for row in self.inequalities + self.equalities]
         cells = [{i for row in matrix for entry in row for i in exact.support(entry)} for matrix in self.matrices]
-        return [set(m) for m in self.objective if m] + rows + cells
+        return [set(m) for m in self.objective if m] + rows + cells + [link.variables for link in self.links]
 
     def polynomials(self) -> Iterator[Terms]:
         """The objective first."""
@@ -87,6 +110,7 @@ class Model:
             inequalities=[change(g) for g in self.inequalities],
             equalities=[change(h) for h in self.equalities],
             matrices=[[[change(entry) for entry in row] for row in matrix] for matrix in self.matrices],
+            links=[link.map(change) for link in self.links],
         )
 
 

@@ -18,7 +18,7 @@ def eliminate_objective(model: Model, z: int, ranges: Ranges, defined: bool, pla
     variables follow, as long as each stands in one row that the objective pushes it against.
     """
     values: Images = {}
-    if defined and not model.integer[z]:
+    if defined and not model.integer[z] and z not in model.linked:
         value = exact.solve_for(model.equalities[0], z)
         rest = replace(model, equalities=model.equalities[1:])
         if _raises_no_degree(rest, z, value):
@@ -36,7 +36,7 @@ def _follow_definitions(model: Model, objective: Terms, values: Images) -> tuple
             for m in objective
             if len(m) == 1 and not model.integer[m[0]] and model.lower[m[0]] == -math.inf == -model.upper[m[0]]
         }
-        free -= {i for m in objective if len(m) > 1 for i in m}
+        free -= {i for m in objective if len(m) > 1 for i in m} | model.linked
         if not free or model.matrices:
             break
         rows = model.inequalities + model.equalities

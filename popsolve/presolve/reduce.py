@@ -15,13 +15,15 @@ from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.expansion import Expansion, View
 from popsolve.algebra.formula import Formula
-from popsolve.algebra.graph import Sum
+from popsolve.algebra.functions import LOG
+from popsolve.algebra.graph import Graph, Sum, Undefined
 from popsolve.algebra.numbers import meant
 from popsolve.modelling.problem import Constraint, Problem, Variable
 from popsolve.presolve.align import align, minimise_out
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
 from popsolve.presolve.frame import Frame, reframed
-from popsolve.presolve.model import Model, Ranges, rounded_outward
+from popsolve.presolve.logarithms import Rewriter
+from popsolve.presolve.model import Link, Model, Ranges, rounded_outward
 from popsolve.presolve.objective import eliminate_objective
 from popsolve.presolve.substitute import Images, drop_contradictions, fix_variables, pair_inequalities
 
@@ -33,6 +35,7 @@ class Presolved:
     """One form of a problem. Its *sources* are the problem's variables, and then the `nodes` that it keeps."""
 
     problem: Problem
+    graph: Graph  # the problem's, or a copy with further nodes
     nodes: list[int]
     model: Model
     images: list[Terms]  # each source, as a polynomial in the model's variables
@@ -49,10 +52,10 @@ class Presolved:
     def names(self) -> list[str]:
         """Of the sources. A node is named by its formula, if that is short."""
         names = [variable.name for variable in self.problem.variables]
-        graph = self.problem.graph
+        graph = self.graph
 
         def name(number: int, node: int) -> str:
-            simple = len(graph.definitions[node]) <= 4 and not graph.below([graph.definitions[node]])
+            simple = len(graph.definitions[node]) <= 4 and len(graph.below([graph.definitions[node]])) <= 2
             text = " ".join(Formula({(node,): 1}, graph).words(names, "{}^{}".format)) if simple else ""
             return text if 0 < len(text) <= _LONGEST_NAME else f"(subexpression {number})"
 
@@ -95,7 +98,10 @@ class Presolved:
 
     def locate(self, values: Sequence[Rational]) -> list[Rational]:
         """The point of the model where the problem's variables have these values."""
-        known = self.problem.graph.values([{(node,): 1} for node in self.nodes], values)
+        try:
+            known = self.graph.values([{(node,): 1} for node in self.nodes], values)
+        except Undefined:  # it can still serve as a start
+            known = dict.fromkeys(self.nodes, 0)
         sources = [*values, *(known[node] for node in self.nodes)]
         return [(sources[k] - self.images[k].get((), 0)) / self.images[k][(i,)] for i, k in enumerate(self.origins)]
 
@@ -131,7 +137,7 @@ class Presolved:
 def presolve(problem: Problem, plain: bool = False, view: View = "expanded") -> Presolved:
     """Only the expanded view keeps the rows as they were written, and so the values of the papers' relaxations."""
     ranges = list(map(_range, problem.variables))
-    form = _as_model(problem, ranges, Expansion(problem.graph, view), view != "expanded")
+    form = _as_model(problem, ranges, view)
     if (z := problem.objective_variable) is not None and _alone(form.images[z]) is not None:
         form = form.after(*eliminate_objective(form.model, z, ranges, problem.objective_row is not None, plain))
     model = form.model if plain else pair_inequalities(form.model)
@@ -172,17 +178,23 @@ def _without_powers(row: Constraint) -> list[Constraint]:
     return [row]
 
 
-def _as_model(problem: Problem, ranges: Ranges, expand: Expansion, simplify: bool) -> Presolved:
+def _as_model(problem: Problem, ranges: Ranges, view: View) -> Presolved:
     n, rows = len(problem.variables), list(problem.constraints)
     # The row that defines the objective goes first, where its elimination looks for it.
     if problem.objective_row:
         rows.insert(0, rows.pop(problem.objective_row))
-    rows = [simple for row in rows for simple in _without_powers(row)] if simplify else rows
+    rows = [simple for row in rows for simple in _without_powers(row)] if view != "expanded" else rows
     entries = [entry for matrix in problem.matrices for line in matrix.rows for entry in line]
-    objective, *bodies = (
-        expand(formula.written) for formula in (problem.objective, *(row.body for row in rows), *entries)
+    graph, sums = (
+        problem.graph,
+        [formula.written for formula in (problem.objective, *(row.body for row in rows), *entries)],
     )
-    nodes = expand.kept([objective, *bodies])
+    if LOG in graph.calls.values():
+        rewrite = Rewriter(graph, problem.variables)
+        graph, sums = rewrite.graph, list(map(rewrite, sums))
+    expand = Expansion(graph, view)
+    objective, *bodies = map(expand, sums)
+    nodes = expand.kept([objective, *bodies, *(expand({(node,): 1}) for node in graph.guards)])
     place = {node: n + k for k, node in enumerate(nodes)}
     # The box is rounded outward, and so would no longer fix a variable at 0.1.
     fixed = {i: low for i, (low, high) in enumerate(ranges) if low == high and float(low) != low}
@@ -205,9 +217,14 @@ def _as_model(problem: Problem, ranges: Ranges, expand: Expansion, simplify: boo
         stated(objective, 1 if problem.sense == "min" else -1),
         [stated(bodies[k], 1 if row.relation == ">=" else -1) for k, row in enumerate(rows) if row.relation != "=="],
         [stated(bodies[k]) for k, row in enumerate(rows) if row.relation == "=="]
-        + [stated({**expand.definitions[node], (node,): -1}) for node in nodes],
+        + [stated({**expand.definitions[node], (node,): -1}) for node in nodes if node not in graph.calls],
         [[[stated(next(cells)) for _ in row] for row in matrix.rows] for matrix in problem.matrices],
         len(nodes),
+        [
+            Link(graph.calls[node], stated({(node,): 1}), stated(expand.definitions[node]))
+            for node in nodes
+            if node in graph.calls
+        ],
     )
     images: list[Terms] = [exact.affine(fixed[i]) if i in fixed else {(i,): exact.ONE} for i in range(model.n)]
-    return Presolved(problem, nodes, model, images)
+    return Presolved(problem, graph, nodes, model, images)

@@ -56,6 +56,7 @@ def remove_variables(model: Model, values: Images, relax: bool = False) -> tuple
         rows(model.equalities),
         [[[substitute(entry) for entry in row] for row in matrix] for matrix in model.matrices],
         sum(i >= model.n - model.nodes for i in kept),
+        [link.map(substitute) for link in model.links],
     )
     return drop_trivial(smaller), moved | {i: renumber(value) for i, value in values.items()}
 

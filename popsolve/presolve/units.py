@@ -20,6 +20,7 @@ _SPREAD = 2  # coefficients within so many powers of 10 say nothing against the 
 _BOX_WEIGHT, _ONE_WEIGHT = 0.05, 0.002  # of a bound and of 1 as hints at a unit, against 1 for a coefficient
 _FAR = 12  # units from the origin
 _CANCELLATION = 5.5  # the origin is moved if terms cancel in so many digits
+_NARROW = 1e4  # with functions, coefficients say little: only a box so much narrower than its distance does
 _BOX_UNITS = 300  # a box that relaxations could use must not become more units wide than this
 _ACCIDENT, _ROUNDS = 2.5, 6  # a lower term this many digits below the largest vanishes by accident; rounds to drop such
 
@@ -31,7 +32,7 @@ def balanced(model: Model) -> Frame | None:
     reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
     objective = {m: c for m, c in model.objective.items() if m}
     polynomials = _logarithms(replace(model, objective=objective))
-    spread = any(max(logs.values()) - min(logs.values()) > _SPREAD for logs in polynomials)
+    spread = not model.links and any(max(logs.values()) - min(logs.values()) > _SPREAD for logs in polynomials)
     exponents = _fit(polynomials if spread else [], reach)
     nearest = np.where((model.lower > 0) | (model.upper < 0), np.abs([model.lower, model.upper]).min(axis=0), 0.0)
     exponents = np.maximum(exponents, np.log10(nearest + 1e-300))
@@ -46,7 +47,11 @@ def centred(model: Model, box: Box, x: Floats, guessed: bool = False) -> Frame |
     If the present units were only `guessed`, it is also enough that they look wrong from there.
     """
     widths = box[1] - box[0]
-    if model.n > _MOST_VARIABLES or not np.abs(x).max(initial=0) < 1e100:
+    if (
+        model.n > _MOST_VARIABLES
+        or (model.links and not (np.abs(x) > _NARROW * widths)[widths > 0].any())
+        or not np.abs(x).max(initial=0) < 1e100
+    ):
         return None
     if not ((guessed or _may_be_far(model, widths, x)) and can_shift(model)):
         return None

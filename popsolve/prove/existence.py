@@ -12,6 +12,7 @@ from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.model import Matrix, Model, Ranges
+from popsolve.prove.links import Taylor
 
 _UNIT = 2.0**-52
 _SMALLEST_RADIUS = 1e-100  # far above what underflow can lose
@@ -31,14 +32,22 @@ class Witness(NamedTuple):
 
 
 def exists(model: Model, ranges: Ranges, witness: Witness) -> float | None:
-    """How far the feasible point's objective can be from the centre's; None if the claim is not proved."""
+    """How far the feasible point's objective can be from the centre's; None if the claim is not proved.
+
+    The model has no links: `links.near` turns them into rows.
+    """
+    assert not model.links
     centre, basis = witness.centre, set(witness.basis)
     if any(centre[i].denominator != 1 or i in basis for i in np.flatnonzero(model.integer).tolist()):
         return None
     fixed = {i: value for i, value in enumerate(centre) if i not in basis} if basis else {}
     square = [exact.restricted(row, fixed) for row in witness.square]
-    radii = _enclose(square, centre, witness.basis)
+    solved = set(map(id, witness.square))
+    remainders = {k: row for k, row in enumerate(witness.square) if isinstance(row, Taylor)}
+    radii = _enclose(square, centre, witness.basis, remainders)
     if radii is None:
+        return None
+    if any(isinstance(h, Taylor) and id(h) not in solved and h.remainder(centre, radii) for h in model.equalities):
         return None
     for i, (low, high) in enumerate(ranges):
         radius = exact.rational(radii[i]) if i in radii else 0
@@ -49,11 +58,12 @@ def exists(model: Model, ranges: Ranges, witness: Witness) -> float | None:
     if not radii:
         holds = all(exact.evaluate(g, centre) >= 0 for g in model.inequalities)
         return 0.0 if holds and not any(exact.evaluate(h, centre) for h in model.equalities) else None
-    solved = set(map(id, witness.square))
     equalities = [exact.restricted(h, fixed) for h in model.equalities if id(h) not in solved]
     inequalities = [exact.restricted(g, fixed) for g in model.inequalities if id(g) not in solved]
     doubtful = [g for g in inequalities if not exact.evaluate(g, centre) >= _variation(g, centre, radii)[0]]
-    if not _implied(square, [h for h in equalities if h], doubtful):
+    if not _implied(
+        [row for k, row in enumerate(square) if k not in remainders], [h for h in equalities if h], doubtful
+    ):
         return None
     return _variation(model.objective, centre, radii)[0]
 
@@ -68,7 +78,9 @@ def jacobian(rows: Sequence[Terms], point: Sequence[Rational], variables: Sequen
     return matrix
 
 
-def _enclose(square: list[Terms], centre: Sequence[Rational], basis: Sequence[int]) -> dict[int, float] | None:
+def _enclose(
+    square: list[Terms], centre: Sequence[Rational], basis: Sequence[int], remainders: dict[int, Taylor]
+) -> dict[int, float] | None:
     """Radii of a box about the centre that holds a zero, by Krawczyk's test; none at all if the centre is one.
 
     With C near the inverse of J, the map d -> d - C F(centre + d) takes the box into itself if
@@ -76,7 +88,7 @@ def _enclose(square: list[Terms], centre: Sequence[Rational], basis: Sequence[in
     then gives a fixed point, and C is regular because |I - C J| r < r.
     """
     values = [exact.evaluate(row, centre) for row in square]
-    if not any(values):
+    if not any(values) and not any(row.remainder(centre, {}) for row in remainders.values()):
         return {}
     slopes = jacobian(square, centre, basis)
     if len(square) != len(basis) or not np.isfinite(slopes).all():
@@ -91,7 +103,11 @@ def _enclose(square: list[Terms], centre: Sequence[Rational], basis: Sequence[in
     radii = 2 * offset + _SMALLEST_RADIUS
     for _ in range(5):
         box = dict(zip(basis, radii.tolist(), strict=True))
-        image = offset + defect @ radii + size @ np.array([_variation(row, centre, box)[1] for row in square])
+        rest = np.array([_variation(row, centre, box)[1] for row in square])
+        rest[list(remainders)] += [row.remainder(centre, box) for row in remainders.values()]
+        image = offset + defect @ radii + size @ rest
+        if not np.isfinite(image).all():
+            return None
         if (1.01 * image < radii).all():  # sums of positive numbers err by far less than this margin
             return box
         radii = 2 * image + _SMALLEST_RADIUS

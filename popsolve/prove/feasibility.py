@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import random
 from collections.abc import Iterator, Sequence
+from operator import add
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from popsolve.algebra import exact
+from popsolve.algebra import balls, exact
 from popsolve.algebra.exact import Monomial, Rational
-from popsolve.algebra.graph import Sum, terms_at
+from popsolve.algebra.graph import Sum, Undefined, terms_at
 from popsolve.algebra.numbers import meant
 from popsolve.modelling.problem import MatrixConstraint, Problem, Variable
 from popsolve.result import Solution
 
 _ROUNDING = 2.0**-51  # of a coordinate: two units in its last place
+_NUDGES = 12
 
 
 class Violation(NamedTuple):
@@ -28,11 +32,14 @@ class Violation(NamedTuple):
 
 
 class Evaluation:
-    """The problem at a point, in exact arithmetic. A coordinate means the decimal that it prints as."""
+    """The problem at a point, in exact arithmetic. A coordinate means the decimal that it prints as.
+
+    Functions have 55 digits. Raises Undefined.
+    """
 
     def __init__(self, problem: Problem, point: Sequence[float]) -> None:
         self.problem, self.point = problem, point
-        self._sums = [formula.written for formula in problem.formulas]
+        self._sums = [formula.written for formula in problem.formulas] + [{(node,): 1} for node in problem.graph.guards]
         self.exact = [_meant(variable, value) for variable, value in zip(problem.variables, point, strict=True)]
         self._values = problem.graph.values(self._sums, self.exact)
         self._discrete = {
@@ -41,8 +48,15 @@ class Evaluation:
         self._blur = {k: _ROUNDING * abs(value) * (k not in self._discrete) for k, value in enumerate(point)}
         for node in problem.graph.below(self._sums):
             definition = problem.graph.definitions[node]
-            if self._discrete and self._discrete.issuperset(exact.support(definition)):
+            if self._discrete and self._discrete.issuperset(exact.support(definition)) and self._is_rational(node):
                 self._discrete.add(node)
+
+    def _is_rational(self, node: int) -> bool:
+        graph = self.problem.graph
+        return (
+            node not in graph.calls
+            or balls.exactly(graph.calls[node], mpq(sum(terms_at(graph.definitions[node], self._values)))) is not None
+        )
 
     @property
     def objective(self) -> Rational:
@@ -87,6 +101,12 @@ class Evaluation:
         graph = self.problem.graph
         for node in graph.below([terms], self._blur):
             self._blur[node] = self._spread(graph.definitions[node])
+            if node in graph.calls:
+                t, blur = sum(terms_at(graph.definitions[node], self._values)), mpq(min(self._blur[node], 1e300))
+                ends = (balls.value(graph.calls[node], t + step) for step in (blur, -blur))
+                self._blur[node] = max(
+                    (exact.to_float(abs(y - self._values[node])) for y in ends if y is not None), default=0.0
+                )
         total = 0.0
         for monomial, c in terms.items():
             size, spread = exact.to_float(abs(c)), 0.0
@@ -119,12 +139,33 @@ def as_solution(
     point = [_rounded(variable, value) for variable, value in zip(problem.variables, values, strict=True)]
     if not all(map(math.isfinite, [objective, *point])):
         return None
-    violations = list(Evaluation(problem, point).violations())
+    if (evaluation := _where_defined(problem, point)) is None:
+        return None
+    point, violations = list(evaluation.point), list(evaluation.violations())
     worst = max((v.scaled for v in violations), default=0.0)
     if any(v.strict for v in violations) or (worst > tolerance and not verified):
         return None
     named = {variable.name: float(value) + 0.0 for variable, value in zip(problem.variables, point, strict=True)}
     return Solution(objective + 0.0, worst, named, max((v.absolute for v in violations), default=0.0), verified)
+
+
+def _where_defined(problem: Problem, point: list[float]) -> Evaluation | None:
+    """Rounding may have put a point at the edge of a domain just outside it; a neighbouring float then serves."""
+    rng = random.Random(0)
+    for attempt in range(_NUDGES):
+        steps = (
+            [
+                rng.randint(-attempt, attempt) * math.ulp(x) * (v.domain == "real" and not v.values)
+                for v, x in zip(problem.variables, point, strict=True)
+            ]
+            if attempt
+            else None
+        )
+        with contextlib.suppress(Undefined):
+            return Evaluation(
+                problem, list(map(_rounded, problem.variables, map(add, point, steps))) if steps else point
+            )
+    return None
 
 
 def _rounded(variable: Variable, value: Rational) -> float:

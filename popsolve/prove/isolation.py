@@ -10,11 +10,15 @@ import numpy as np
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.functions import ABS
 from popsolve.presolve.frame import Frame, can_shift
+from popsolve.presolve.links import as_polynomial
 from popsolve.presolve.model import Matrix, Model, Ranges
+from popsolve.prove.links import Taylor, near
 
 _MET = 1e-7  # a row is active if it is this near, in units of the box
 _MOST_VARIABLES = 300
+_ALGEBRAIC_DEGREE = 4
 _STATIONARY = 1e-5  # any other minimiser is proved to lie within this share of the box
 
 
@@ -48,15 +52,20 @@ def is_isolated(model: Model, ranges: Ranges, point: Sequence[Rational], radii: 
     free = np.flatnonzero((radii > 0) & ~model.integer).tolist()
     if not free:
         return True
-    if len(free) > _MOST_VARIABLES or not can_shift(model):
+    if len(free) > _MOST_VARIABLES or not can_shift(model) or (local := _near(model, point)) is None:
         return False
+    model, box = local, dict(enumerate(radii.tolist()))
     frame = Frame(point, [exact.rational(r) if i in free else 0 for i, r in enumerate(radii.tolist())])
     shift, place = exact.Substitution(frame.images), {i: k for k, i in enumerate(free)}
     edges = zip(free * 2, [1] * len(free) + [-1] * len(free), strict=True)
     bounds = [exact.affine(-s * b, s, i) for i, s in edges if not isinstance(b := ranges[i][s < 0], float)]
     rows = model.inequalities + bounds + [row for matrix in model.matrices for row in _supports(matrix, point)]
     objective = _taylor({m: c for m, c in shift(model.objective).items() if m}, place)
-    equalities = [_taylor(terms, place) for terms in map(shift, model.equalities) if any(terms)]
+    remainders = [h.remainder(point, box) if isinstance(h, Taylor) else 0.0 for h in model.equalities]
+    if np.inf in remainders:
+        return False
+    pairs = zip(map(shift, model.equalities), remainders, strict=True)
+    equalities = [_taylor(terms, place, remainder) for terms, remainder in pairs if any(terms)]
     inequalities = [_taylor(terms, place) for terms in map(shift, rows) if any(terms)]
     active = [g for g in inequalities if g.value <= _MET * np.abs(g.slope).max()]
     if any(abs(h.value) > _MET for h in equalities):
@@ -85,10 +94,22 @@ def is_isolated(model: Model, ranges: Ranges, point: Sequence[Rational], radii: 
     return False
 
 
-def _taylor(terms: Terms, place: dict[int, int]) -> _Taylor:
+def _near(model: Model, point: Sequence[Rational]) -> Model | None:
+    """`links.near` keeps only one side of a kink or of a domain's edge, where other minimisers may hide."""
+    sharp = (link for link in model.links if link.function is ABS or (link.function.exponent or 0) > 0)
+    if any(link.function is ABS or not exact.evaluate(link.argument, point) for link in sharp):
+        return as_polynomial(model, _ALGEBRAIC_DEGREE)
+    return near(model, point)
+
+
+def _taylor(terms: Terms, place: dict[int, int], remainder: float = 0.0) -> _Taylor:
     """Of the polynomial over its largest coefficient."""
     top = max(map(abs, terms.values()), default=1)
-    slope, curvature, rest = np.zeros(len(place)), np.zeros((len(place),) * 2), 0.0
+    slope, curvature, rest = (
+        np.zeros(len(place)),
+        np.zeros((len(place),) * 2),
+        exact.to_float(exact.rational(remainder) / top),
+    )
     for m, c in terms.items():
         if len(m) == 1:
             slope[place[m[0]]] = float(c / top)

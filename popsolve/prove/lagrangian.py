@@ -13,7 +13,9 @@ from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.presolve.links import affine_parts
 from popsolve.presolve.model import Model, Ranges
+from popsolve.prove.univariate import Calls, least_with_calls, slope_of
 
 _BITS = 200
 
@@ -28,9 +30,9 @@ def rows_of(model: Model, ranges: Ranges) -> list[Terms]:
 def lagrangian_bound(
     model: Model, ranges: Ranges, box: Box, multipliers: dict[int, Rational], near: Sequence[Rational]
 ) -> float:
-    """Of the objective in the box. `multipliers` go by `rows_of`; `near` is a guess at the minimiser."""
-    rows = rows_of(model, ranges)
-    if any(y < 0 for k, y in multipliers.items() if k >= len(model.equalities)):
+    """Of the objective in the box. `multipliers` go by the links and then `rows_of`; `near` guesses the minimiser."""
+    rows = [link.value for link in model.links] + rows_of(model, ranges)
+    if any(y < 0 for k, y in multipliers.items() if k >= len(model.links) + len(model.equalities)):
         return -math.inf
     lagrangian = exact.add(model.objective, *(exact.scaled(rows[k], -y) for k, y in multipliers.items()))
     labels = components(model.n, [set(m) for m in lagrangian if m])
@@ -38,25 +40,33 @@ def lagrangian_bound(
     for m, c in lagrangian.items():
         pieces.setdefault(labels[m[0]] if m else -1, {})[m] = c
     total = pieces.pop(-1, {}).get((), exact.rational(0))
-    for piece in pieces.values():
-        if (least := _least(piece, box, near)) is None:
+    calls: dict[int, dict[int, Calls]] = {}
+    for k, link in enumerate(model.links):
+        if multipliers.get(k):
+            i = affine_parts(link.argument)[0] or 0
+            calls.setdefault(labels[i], {}).setdefault(i, []).append((multipliers[k], link))
+    for label in pieces.keys() | calls.keys():
+        if (least := _least(pieces.get(label, {}), calls.get(label, {}), box, near)) is None:
             return -math.inf
         total += least
     return exact.round_down(total)
 
 
-def _least(terms: Terms, box: Box, near: Sequence[Rational]) -> Rational | None:
-    """In several variables, the high powers of each give way to a line below them, which leaves a quadratic."""
-    variables = sorted(exact.support(terms))
+def _least(terms: Terms, calls: dict[int, Calls], box: Box, near: Sequence[Rational]) -> Rational | None:
+    """In several variables, the high powers and functions of each give way to a line, which leaves a quadratic."""
+    variables = sorted(exact.support(terms) | calls.keys())
     if len(variables) == 1:
-        return _least_in_one(terms, float(box[0][variables[0]]), float(box[1][variables[0]]))
+        i = variables[0]
+        ends = float(box[0][i]), float(box[1][i])
+        return least_with_calls(terms, calls[i], *ends, float(near[i])) if calls else _least_in_one(terms, *ends)
     if any(len(m) > 2 and m[0] != m[-1] for m in terms):
         return None
     quadratic = {m: c for m, c in terms.items() if len(m) <= 2}
-    for i in {m[0] for m in terms if len(m) > 2}:
+    for i in {m[0] for m in terms if len(m) > 2} | calls.keys():
         high = {m: c for m, c in terms.items() if len(m) > 2 and m[0] == i}
-        slope = exact.gradient(high, near)[i]
-        if (least := _least(exact.add(high, exact.affine(0, -slope, i)), box, near)) is None:
+        own = {i: calls[i]} if i in calls else {}
+        slope = exact.gradient(high, near).get(i, 0) + slope_of(own.get(i, []), float(near[i]))
+        if (least := _least(exact.add(high, exact.affine(0, -slope, i)), own, box, near)) is None:
             return None
         quadratic = exact.add(quadratic, exact.affine(least, slope, i))
     return _least_quadratic(quadratic, variables)

@@ -12,6 +12,7 @@ from scipy import sparse
 from popsolve.algebra import chebyshev, exact
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.options import Options
+from popsolve.presolve.estimators import enclosed
 from popsolve.presolve.extent import extents
 from popsolve.presolve.linear import bound_rows, eliminate_linear
 from popsolve.presolve.model import Model
@@ -77,6 +78,7 @@ class Relaxation:
 
 def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
     """None if the order is too low even with high terms bounded on the box."""
+    model = enclosed(model, 2 * hierarchy.order, framing.point)
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))
     pinned = frozenset(i for pair in products if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)

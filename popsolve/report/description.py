@@ -23,6 +23,7 @@ def draw_description(canvas: Canvas, record: Record) -> None:
         ("Problem", record["file"]),
         ("Sense", "maximise" if record["sense"] == "max" else "minimise"),
         ("Size", size_words(Size(**record["size"]))),
+        *[("Functions", ", ".join(record["functions"]))] * bool(record["functions"]),
         ("Lowest order", str(record["lowest_order"])),
         ("Cliques", f"{len(cliques):,}, the largest with {count(max(map(len, cliques), default=0), 'variable')}"),
         *(("", _some(clique)) for clique in cliques[:_MOST]),

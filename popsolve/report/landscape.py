@@ -80,6 +80,8 @@ def _sample(plane: Plane, xs: np.ndarray, ys: np.ndarray) -> tuple[np.ndarray, n
         known = dict(values)
         for node in formula.graph.below([formula.written]):
             known[node] = total(formula.graph.definitions[node], known)
+            if function := formula.graph.calls.get(node):
+                known[node] = np.where(known[node] >= function.lowest, function.value(np, known[node]), np.nan)
         return total(formula.written, known)
 
     def total(terms: Sum, known: dict[int, np.ndarray]) -> np.ndarray:

@@ -16,7 +16,6 @@ TONES = {
     "feasible": "yellow",
     "bound only": "yellow",
     "unknown": "magenta",
-    "not polynomial": "dim",
     "unsupported": "dim",
     "error": "red",
 }
@@ -52,7 +51,7 @@ def size_words(size: Size) -> str:
 def status_words(result: Result) -> str:
     """A key of TONES."""
     if result.error and result.error.kind == "unsupported":
-        return "not polynomial" if "polynomial" in result.error.message else "unsupported"
+        return "unsupported"
     return result.status.replace("_", " ")
 
 

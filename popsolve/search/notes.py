@@ -4,9 +4,21 @@ from __future__ import annotations
 
 from popsolve.search.summary import Summary
 
+_NAMED = 6
+
 
 def add_notes(summary: Summary) -> None:
     known, options, journal = summary.search.known, summary.search.options, summary.search.journal
+    if (
+        journal.shown is not None
+        and (lifted := summary.shown_form.nodes)
+        and (options.order or options.export or options.no_solve)
+    ):
+        names = summary.shown_form.names[-len(lifted) :]
+        more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+        journal.notes.append(
+            f"The relaxation is of the lifted problem, in which these are variables: {', '.join(names[:_NAMED])}{more}."
+        )
     if journal.runaway:
         journal.notes.append(
             "The problem is probably unbounded: ever better points were found ever further out, but no curve proves it."

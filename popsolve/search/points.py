@@ -60,6 +60,8 @@ class Points:
         objective, violation = self.local.assess(x)
         if len(self.strays) < _STRAYS:
             self.strays.append(x)
+        if not np.isfinite(x).all():
+            return False
         if not (violation <= max(TOLERANCE, self._context.options.feasibility_tolerance) and math.isfinite(objective)):
             return False
         known, start = self.known, exact.rationals(x.tolist())
@@ -87,7 +89,11 @@ class Points:
 
     def _is_new(self, x: Floats) -> bool:
         """Whether a point that ties with the best one is worth a proof of its own."""
-        wanted = self.model.n <= MEDIUM or self._context.options.all_solutions or not self.model.equalities
+        wanted = (
+            self.model.n <= MEDIUM // (1 + 3 * bool(self.model.links))
+            or self._context.options.all_solutions
+            or not (self.model.equalities or self.model.links)
+        )
         return wanted and all(distance(point.x, x) > _SAME for point in self.known.points)
 
     def judge(self, start: Sequence[Rational]) -> Point | None:
@@ -104,7 +110,7 @@ class Points:
         if form is not None:
             values = form.restore(settled.point)
             solution = as_solution(form.problem, values, form.sign * objective, verified, options.feasibility_tolerance)
-        if not math.isfinite(objective) or (form and solution is None):
+        if not math.isfinite(objective) or settled.distance == math.inf or (form and solution is None):
             return None
         leans = not close and max(settled.distance, solution.violation if solution else 0.0) > _ROUNDING
         point = Point(exact.to_floats(settled.point), settled.point, objective, verified, leans, solution)

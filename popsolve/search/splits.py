@@ -9,6 +9,7 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats, ragged
+from popsolve.presolve.links import affine_parts
 from popsolve.presolve.model import Model
 from popsolve.relax.constraints import complementary_pair
 from popsolve.relax.moments import Moments
@@ -42,6 +43,7 @@ class Brancher:
         )
         self._gains, self._counts = np.zeros((2, 3, model.n))  # down, up, and spatial
         nonlinear = {i for terms in model.polynomials() for m in terms if len(m) > 1 for i in m}
+        nonlinear.update(*(exact.support(link.argument) for link in model.links))
         self._useful = model.integer | np.isin(np.arange(model.n), list(nonlinear))
 
     def learn(self, split: Split, side: int, gain: float) -> None:
@@ -72,7 +74,8 @@ class Brancher:
         share = np.where(open_, np.minimum(np.nan_to_num(share), 1.0), 0.0)
         if moments is None:
             return self._at(int(np.argmax(share * np.where(np.isfinite(widths), 1, 2))), box, x, 0.0)
-        errors = _errors(moments, share) * open_
+        errors = _errors(moments, share)
+        errors = (errors + _link_errors(self._model, box, x)) * open_
         fraction = x - np.floor(x)
         fractional = self._model.integer & open_ & (np.minimum(fraction, 1 - fraction) > _FRACTION)
         if fractional.any():
@@ -139,4 +142,19 @@ def _errors(moments: Moments, share: Floats) -> Floats:
     parts = spread / (spread.sum(axis=1, keepdims=True) + 1e-300) * (weights[owner] * misses)[:, None]
     errors = np.zeros(len(share))
     errors[origins] = np.nan_to_num(np.bincount(rows.ravel(), parts.ravel(), model.n + 1)[1:])
+    return errors
+
+
+def _link_errors(model: Model, box: Box, x: Floats) -> Floats:
+    """For each argument, how far the relaxation's point is from its functions, in the scale of their values."""
+    errors = np.zeros(model.n)
+    for function, value, argument in model.links:
+        (i, a, b), (j, c, d) = affine_parts(argument), affine_parts(value)
+        if i is not None and j is not None:
+            t = max(float(a) * x[i] + float(b), function.lowest)
+            miss = abs((float(function.value(np, np.array(t))) - float(d)) / float(c) - x[j])
+            width = box[1][j] - box[0][j]
+            errors[i] += min(
+                np.nan_to_num(2 * miss / (width if 0 < width < np.inf else max(1.0, abs(x[j]))), nan=1.0), 1.0
+            )
     return errors

@@ -68,7 +68,7 @@ class Search:
         """On a large model without constraints it finds next to nothing."""
         model = self.model
         return not self.options.plain and (
-            model.n <= LARGE or bool(model.inequalities + model.equalities + model.matrices)
+            model.n <= LARGE or bool(model.inequalities + model.equalities + model.matrices + model.links)
         )
 
     @property

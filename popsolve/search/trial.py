@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.algebra.graph import Undefined
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.substitute import is_empty
@@ -34,12 +35,15 @@ def try_point(problem: Problem, point: list[float], options: Options) -> Trial:
     if not all(map(math.isfinite, point)):  # only the objective variable can be, which its row gave
         row = problem.constraints[problem.objective_row or 0]
         return Trial(math.inf, False, False, [Violation(row.name, math.inf, math.inf)])
-    at = Evaluation(problem, point)
+    try:
+        at = Evaluation(problem, point)
+    except Undefined as error:
+        return Trial(math.nan, False, False, [Violation(f"domain of {error.args[0].name}", math.inf, math.inf)])
     violations, objective = sorted(at.violations(), key=lambda v: -v.scaled), exact.to_float(at.objective)
     feasible = math.isfinite(objective) and all(
         v.scaled <= options.feasibility_tolerance and not v.strict for v in violations
     )
-    verified = feasible and not problem.matrices and not violations
+    verified = feasible and not (problem.matrices or problem.functions or violations)
     with np.errstate(all="ignore"):
         if feasible and not verified and not is_empty((form := forms.expanded_form(problem, options)).model):
             start = form.locate(at.exact)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
+from popsolve.presolve.estimators import enclosed
 from popsolve.presolve.model import Model
 from popsolve.tighten.highs import LinearProgram
 from popsolve.tighten.linearisation import Linearisation
@@ -29,7 +31,7 @@ def lp_tighten(
     model: Model, lower: Floats, upper: Floats, cutoff: float = math.inf, deadline: float = math.inf
 ) -> Box | None:
     """A box that holds every feasible point of the given one with objective <= cutoff; None if there is none."""
-    if not model.n or not (model.inequalities or model.equalities or model.matrices):
+    if not model.n or not (model.inequalities or model.equalities or model.matrices or model.links):
         return lower, upper
     if model.size > MOST_TERMS or cutoff == -math.inf:
         return lower, upper
@@ -39,7 +41,8 @@ def lp_tighten(
         for _ in range(ROUNDS):
             if time.monotonic() > deadline or empty(found):
                 break
-            polyhedron, before = Linearisation(model, found, cutoff), np.isinf(found).sum()
+            relaxed = enclosed(replace(model, lower=-found[1], upper=found[0]), 1)
+            polyhedron, before = Linearisation(relaxed, found, cutoff), np.isinf(found).sum()
             if not _Tightening(polyhedron, model.n, deadline).run():
                 return None
             found = np.minimum(found, polyhedron.bounds[:, : model.n])

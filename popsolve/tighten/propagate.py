@@ -13,6 +13,7 @@ from popsolve.algebra.outward import EPSILON, HUGE, TINY, up
 from popsolve.algebra.univariate import SLACK
 from popsolve.presolve.model import Model
 from popsolve.tighten.dominance import WIDE, minorants
+from popsolve.tighten.links import Links
 from popsolve.tighten.nodes import Combination, Expressions
 
 ROUNDS = 12
@@ -45,6 +46,7 @@ class Propagator:
             for k, row in enumerate(matrix):
                 self._add(row[k], (1,))
         self._expressions.finish()
+        self._links = Links(model.links)
 
         size, counts = self._expressions.size, [len(nodes) for _, _, nodes, _ in self._rows]
         nodes = np.array([node for _, _, nodes, _ in self._rows for node in nodes], dtype=np.intp)
@@ -67,12 +69,14 @@ class Propagator:
             bounds = self._start(given)
             if (given[0] < -given[1]).any() or cutoff == -math.inf:
                 return None
-            for _ in range(ROUNDS):
+            for _ in range(ROUNDS + min(self.model.nodes, ROUNDS)):
                 before = bounds[:, :n].copy()
+                self._links.narrow(bounds)
                 self._expressions.forward(bounds)
                 if not self._sweep(bounds, cutoff) or empty(bounds):
                     return None
                 self._expressions.backward(bounds)
+                self._links.narrow(bounds)
                 self._round(bounds)
                 if empty(bounds):
                     return None

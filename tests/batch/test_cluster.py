@@ -8,7 +8,7 @@ import sys
 
 import psutil
 import pytest
-from command import NOT_POLYNOMIAL, bowl, has_ended, popsolve, records, start, wait_for, write
+from command import DISCONTINUOUS, bowl, has_ended, popsolve, records, start, wait_for, write
 
 pytest.importorskip("distributed")
 
@@ -44,7 +44,7 @@ def solvers(worker):
 
 def test_a_batch_survives_the_loss_of_a_worker(cluster, tmp_path):
     address, workers, _ = cluster
-    write(tmp_path / "d", {f"p{k}.gms": bowl(k) for k in range(8)} | {"q.gms": NOT_POLYNOMIAL})
+    write(tmp_path / "d", {f"p{k}.gms": bowl(k) for k in range(8)} | {"q.gms": DISCONTINUOUS})
     with start("d", "--scheduler", address, "--json", cwd=tmp_path) as run:
         # A worker has a child process from its first job on; stopped, that job cannot finish before the kill.
         victim, (solver, *_) = wait_for(lambda: next(((w, c) for w in workers if (c := solvers(w))), None))

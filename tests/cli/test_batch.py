@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import psutil
 import pytest
-from command import HOSTILE_NAMES, NOT_POLYNOMIAL, bowl, has_ended, popsolve, records, start, wait_for, write
+from command import DISCONTINUOUS, HOSTILE_NAMES, bowl, has_ended, popsolve, records, start, wait_for, write
 
 MINIMA = {"a/same.gms": 1, "b/same.gms": 2} | dict(zip(HOSTILE_NAMES, (3, 4, 5), strict=True))
 
@@ -16,14 +16,14 @@ MINIMA = {"a/same.gms": 1, "b/same.gms": 2} | dict(zip(HOSTILE_NAMES, (3, 4, 5),
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("batch")
-    write(folder / "d", {name: bowl(value) for name, value in MINIMA.items()} | {"exp.gms": NOT_POLYNOMIAL})
+    write(folder / "d", {name: bowl(value) for name, value in MINIMA.items()} | {"exp.gms": DISCONTINUOUS})
     return folder, popsolve("d", "--jobs", 2, "--save", "run.jsonl", "--csv", "t.csv", "--junit", "j.xml", cwd=folder)
 
 
 def test_every_file_has_its_row_in_every_report(first_run):
     folder, done = first_run
     assert (done.returncode, done.stderr) == (2, "")
-    assert "5 optimal, 1 not polynomial" in done.stdout
+    assert "5 optimal, 1 unsupported" in done.stdout
     assert set(MINIMA) < {line.split()[0] for line in done.stdout.splitlines() if line}
     assert set(MINIMA) < {case.get("name") for case in ElementTree.parse(folder / "j.xml").iter("testcase")}
     with open(folder / "t.csv", encoding="utf-8-sig") as stream:

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from command import DISC, NOT_POLYNOMIAL, gams, records, write
+from command import DISC, DISCONTINUOUS, gams, records, write
 
 from popsolve.cli import main
 
@@ -10,7 +10,7 @@ from popsolve.cli import main
 def check(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     whole = gams("x**4 + y", bounds="Integer Variable y; y.up = 3;")
-    write(tmp_path, {"disc.gms": DISC, "sub/exp.gms": NOT_POLYNOMIAL, "whole.gms": whole})
+    write(tmp_path, {"disc.gms": DISC, "sub/exp.gms": DISCONTINUOUS, "whole.gms": whole})
 
     def check(*words, point=None):
         if point is not None:

@@ -25,7 +25,6 @@ def test_the_text_after_the_system_is_ignored(header):
         ("1 3\nx + y;", "syntax", 1, "3 variables"),
         ("1\nx y;", "syntax", 2, "operator is missing"),
         ("1\nx + (1 + 2*i);", "unsupported", 2, "imaginary"),
-        ("1\nx^-1;", "unsupported", 2, "negative power"),
     ],
 )
 def test_refused(text, kind, line, words):

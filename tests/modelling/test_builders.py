@@ -79,14 +79,10 @@ def test_matrices_and_cones():
         (lambda: linear([[1, 2], [3]], [x, y]), "differ in length"),
         (lambda: linear([[1, 2]], [x, y], [1, 2]), "b has 2"),
         (lambda: quadratic([[1, 2]], [x, y]), "square"),
-        (lambda: from_supports([[1, -1]], [1], [x, y]), "not polynomial"),
         (lambda: from_supports([[1, 1]], [1, 2], [x, y]), "2 coefficients"),
         (lambda: max_cut([[0, 1], [0, 0]]), "symmetric"),
         (lambda: psd([x, y]), "square"),
         (lambda: Problem(subject_to=psd([[1, x], [y, 1]])), "not symmetric"),
-        (lambda: norm(x, y) >= 1, "norm"),
-        (lambda: x + norm(x, y), "norm"),
-        (lambda: Problem(minimize=norm(x, y)), "norm"),
     ],
 )
 def test_mistakes(mistake, words):

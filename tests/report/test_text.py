@@ -101,7 +101,7 @@ def test_the_table_has_names_as_text_and_totals():
     assert rows[1] == ["[red]x.gms", "2x1", "2", "optimal", "-5", "-5", "0", "0.10"]
     assert rows[2][0] == "s/\\x1b[2J.gms" and rows[2][3] == "optimal*"
     assert rows[3][0] == "<b>é&.gms"
-    assert canvas.text().endswith("2 optimal, 1 not polynomial\n")
+    assert canvas.text().endswith("2 optimal, 1 unsupported\n")
 
 
 @pytest.mark.parametrize("before", ["", "\tx + ", "x + " * 100_000])

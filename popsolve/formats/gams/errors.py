@@ -93,7 +93,7 @@ def in_expression(text: str, position: int, equation: bool) -> tuple[Error, int]
         return ParseError(f"a ';' is missing before {diagnosis.quoted(rest)}"), len(before.rstrip())
     opened = diagnosis.open_bracket(text, position)
     if opened and text[opened - 1].isalpha() and re.match(r"[<>]|=(?![a-z]=)|(?:[lg][te]|eq|ne|and|or)\b", rest, re.I):
-        return UnsupportedError("a condition inside a function is not polynomial"), position
+        return UnsupportedError("a condition inside a function is not supported, as it jumps"), position
     if equation and opened is None and not before.rstrip().endswith(tuple("+-*/^=")):
         if re.match("=[a-z]=", rest, re.IGNORECASE) and re.search("=[a-z]=", before, re.IGNORECASE):
             return ParseError("an equation has one relation; write two equations, or add a missing ';'"), position

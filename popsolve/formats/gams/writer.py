@@ -76,7 +76,8 @@ def _lines(variables: list[Variable], rows: list[Constraint], z: int | None, pro
     if z is None:
         yield f"Solve {model} using CNS;"
     else:
-        kind = "NLP" if set(types) == {"Free"} else "MINLP"
+        smooth = "abs" not in problem.functions
+        kind = "MINLP" if set(types) != {"Free"} else "NLP" if smooth else "DNLP"
         yield f"Solve {model} using {kind} {problem.sense}imizing {names[z]};"
 
 
@@ -93,5 +94,5 @@ def _declaration(keyword: str, names: list[str]) -> Iterator[str]:
 
 def _power(name: str, exponent: int) -> str:
     """In GAMS, x**2 is undefined for negative x."""
-    name = name[1:-1] if name[0] == "(" else name
+    name = name[1:-1] if name[0] == "(" else name  # only a whole node starts with a bracket
     return f"sqr({name})" if exponent == 2 else f"power({name}, {exponent})"

@@ -22,13 +22,20 @@ class Matrix:
     rows: list[list[Sum]]
 
 
-@dataclass
-class Norm:
-    entries: list[Sum]
+class Norm(dict[tuple[int, ...], Any]):
+    """The sum that a norm is. As one side of an inequality, with nothing added, it makes a cone of its entries."""
+
+    def __init__(self, terms: Sum, entries: list[Sum]) -> None:
+        super().__init__(terms)
+        self._alone, self.entries = terms, entries
+
+    @property
+    def is_alone(self) -> bool:
+        return self == self._alone
 
 
 class Constraints(Expressions):
-    """A side of a relation is a sum, a matrix, a norm or infinity."""
+    """A side of a relation is a sum, a matrix or infinity."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -47,9 +54,7 @@ class Constraints(Expressions):
         if isinstance(left, float) or isinstance(right, float):
             if relation == "==" or (small != -math.inf and large != math.inf):
                 raise ParseError("no number meets this constraint: check the sign of infinity")
-        elif isinstance(left, Norm) or isinstance(right, Norm):
-            if relation == "==" or isinstance(large, Norm):
-                raise UnsupportedError("a norm can only be bounded above, by a polynomial; use the sum of the squares")
+        elif isinstance(small, Norm) and small.is_alone and relation != "==":
             self.spend(len(small.entries) ** 2)
             entries = [self.formula(entry) for entry in small.entries]
             self.matrices.append(MatrixConstraint.cone(self._title(label), entries, self.formula(large)))

@@ -76,8 +76,6 @@ class Expressions(Arithmetic):
         return inside
 
     def unknown_function(self, name: str) -> Error:
-        if name.lower() == "norm":
-            return UnsupportedError("a norm may stand only by itself, as in norm(x, y) <= t")
         if name.lower() in ("sum", "prod"):
             return UnsupportedError(f"{name}() is not supported; write the terms out, or build the problem in Python")
         if name in self.indices or name in self.definitions or len(name) < 3:

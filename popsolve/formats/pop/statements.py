@@ -67,7 +67,10 @@ class _Statements(Constraints):
         return Matrix([part for part in parts if isinstance(part, list)])
 
     def norm(self, *parts: Any) -> Norm:
-        return Norm(self.matrix(*parts).rows[0])
+        entries = self.matrix(*parts).rows[0]
+        terms = self.graph.norm(entries)
+        self.graph.harmless.update(*terms)
+        return Norm(terms, entries)
 
     def interval(self, opening: Token, low: Any, high: Any, closing: Token) -> Domain:
         for bracket, end in ((opening, low), (closing, high)):

@@ -31,7 +31,7 @@ class Denominator(FollowUp):
     def follow(self, attempt: Attempt) -> None:
         search, hierarchy = self.search, attempt.design.hierarchy
         wanted = self.known.points and not (search.boxed or search.closed or self.options.plain)
-        possible = search.model.n <= SMALL and self._power < _HIGHEST_POWER
+        possible = search.model.n <= SMALL and not search.model.links and self._power < _HIGHEST_POWER
         if not (wanted and possible and hierarchy.order >= search.model.lowest_order):
             return
         level = self.known.value - _BELOW * search.tolerance

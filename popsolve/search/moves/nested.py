@@ -128,7 +128,7 @@ class Lifted(Nested):
     def form(self) -> Presolved | None:
         like = self.search.form
         assert like is not None
-        return forms.lifted_form(like, self.options) if len(like.problem.graph.definitions) > len(like.nodes) else None
+        return forms.lifted_form(like, self.options) if len(like.graph.definitions) > len(like.nodes) else None
 
     def deserves_turns(self, inner: Search) -> bool:
         return inner.model.lowest_order < self.search.model.lowest_order

@@ -79,5 +79,6 @@ def _restricted(search: Search, variables: Ints) -> Model:
         list(filter(mine, model.equalities)),
         [matrix for matrix in model.matrices if not weight_support(matrix).isdisjoint(place)],
         int((variables >= model.n - model.nodes).sum()),
+        [link for link in model.links if not link.variables.isdisjoint(place)],
     )
     return own.map(lambda terms: exact.renumbered(terms, place))

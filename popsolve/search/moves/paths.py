@@ -17,7 +17,7 @@ class PathTracking(Move):
         search, roots = self.search, self.journal.roots
         if self.runs:
             return 0.0 if self._confirms_emptiness() else None
-        square = 0 < search.model.n <= len(search.model.equalities)
+        square = 0 < search.model.n <= len(search.model.equalities) and not search.model.links
         wanted = not self.known.points or (search.listing and search.constant)
         ripe = bool(roots) or search.listing or search.constant
         return 0.0 if square and wanted and ripe and not self.options.no_solve else None

@@ -190,11 +190,15 @@ def test_the_corpus_is_read_or_refused_as_unsupported():
     for file, row in references().items():
         try:
             problem = popsolve.read(CORPUS / file)
-            found = ("yes", problem.sense, str(problem.size.variables))
         except popsolve.Error as error:
-            assert error.kind == "unsupported" and error.line, file
-            found = ("no", "", "")
-        assert found == (row["polynomial"], row["sense"], row["variables"]), file
+            assert error.kind == "unsupported" and error.line and file.startswith("nonpolynomial/"), file
+            continue
+        if row["polynomial"] == "yes":
+            assert (problem.sense, str(problem.size.variables), problem.functions) == (
+                row["sense"],
+                row["variables"],
+                [],
+            )
 
 
 @needs_corpus

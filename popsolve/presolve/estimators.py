@@ -1,0 +1,172 @@
+"""Polynomials below and above each function on a box. With them in place of its links, a model is relaxed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from popsolve.algebra import enclosures, exact
+from popsolve.algebra.arrays import Floats
+from popsolve.algebra.exact import Terms
+from popsolve.algebra.functions import ABS, FUNCTIONS, Function
+from popsolve.presolve.links import affine_parts, algebraic_rows
+from popsolve.presolve.model import Link, Model
+
+_CELLS = 96  # on which the error of a polynomial is bounded
+_HIGHEST_DEGREE = 4
+_STEEPEST = 1e9  # an SDP or an LP can do nothing with a steeper line
+_THINNEST = 1e-9  # relative: on a narrower interval the function's range says all
+
+# The sign times (y - p(s)) is at least 0, where t = centre + radius s; the coefficients of p, constant first.
+Estimator = tuple[int, float, float, tuple[float, ...]]
+
+
+def enclosed(model: Model, degree: int, point: Floats | None = None) -> Model:
+    """With rows up to this degree. A convex function also gets its tangent at the point."""
+    if not model.links:
+        return model
+    equalities, inequalities = list(model.equalities), list(model.inequalities)
+    lower, upper = model.lower.copy(), model.upper.copy()
+    for link in model.links:
+        if (rows := algebraic_rows(link, max(degree, 2))) is not None:
+            equalities += rows[0]
+            inequalities += filter(any, rows[1])
+        low, high = _interval(link.argument, model)
+        low = max(low, link.function.lowest)
+        near = (
+            None if point is None else sum(float(c) * float(point[m[0]] if m else 1) for m, c in link.argument.items())
+        )
+        with np.errstate(all="ignore"):
+            found = _estimators(link.function, low, high, degree if rows is None else 1, near) if low <= high else ()
+            least, most = (float(end) for end in enclosures.image(link.function, np.array(low), np.array(high)))
+        inequalities += [_row(link, estimator) for estimator in found]
+        i, slope, constant = affine_parts(link.value)
+        if i is not None and least <= most:
+            ends = [
+                end * float(np.sign(slope)) if math.isinf(end) else (exact.rational(end) - constant) / slope
+                for end in (least, most)
+            ]
+            lower[i], upper[i] = max(lower[i], exact.round_down(min(ends))), min(upper[i], exact.round_up(max(ends)))
+        if low == link.function.lowest > -math.inf and any(link.argument):
+            inequalities.append(link.argument)
+    equalities += _circles(model.links)
+    return replace(
+        model, lower=lower, upper=np.maximum(lower, upper), equalities=equalities, inequalities=inequalities, links=[]
+    )
+
+
+def _interval(argument: Terms, model: Model) -> tuple[float, float]:
+    i, slope, constant = affine_parts(argument)
+    sides = [0.0] if i is None else [float(model.lower[i]), float(model.upper[i])]
+    ends = [
+        side * (1 if slope > 0 else -1) if math.isinf(side) else slope * exact.rational(side) + constant
+        for side in sides
+    ]
+    return exact.round_down(min(ends)), exact.round_up(max(ends))
+
+
+def _circles(links: list[Link]) -> list[Terms]:
+    """sin^2 + cos^2 = 1."""
+    sines = {frozenset(link.argument.items()): link.value for link in links if link.function is FUNCTIONS["sin"]}
+    pairs = (
+        (sines.get(frozenset(link.argument.items())), link.value) for link in links if link.function is FUNCTIONS["cos"]
+    )
+    return [exact.add(exact.multiply(s, s), exact.multiply(c, c), exact.affine(-1)) for s, c in pairs if s is not None]
+
+
+def _row(link: Link, estimator: Estimator) -> Terms:
+    sign, centre, radius, coefficients = estimator
+    s = exact.scaled(exact.add(link.argument, exact.affine(-centre)), 1 / exact.rational(radius))
+    value: Terms = {}
+    for c in reversed(coefficients):
+        value = exact.add(exact.multiply(value, s), exact.affine(c))
+    return exact.scaled(exact.add(link.value, exact.scaled(value, -1)), sign)
+
+
+@lru_cache(maxsize=4096)
+def _estimators(function: Function, low: float, high: float, degree: int, near: float | None) -> tuple[Estimator, ...]:
+    width = high - low
+    if not width > _THINNEST * max(abs(low), abs(high)) and width < math.inf:
+        return ()
+    convexity = enclosures.curvature(function, low, high)
+    found = _tangents(function, convexity, low, high, near) if convexity and function is not ABS else []
+    if width < 1e100 and np.isfinite(enclosures.image(function, np.array(low), np.array(high))).all():
+        centre, radius = low / 2 + high / 2, width / 2
+        ends = function.value(np, np.array([low, high]))
+        chord = np.array([ends.mean(), (ends[1] - ends[0]) / 2])
+        if convexity:  # a chord through the ends needs only the margin of its two values
+            chord[0] += (
+                convexity
+                * 4
+                * enclosures.MARGIN
+                * (np.abs(ends).max() + 1e-280 + abs(chord[1] * centre / radius) / 100)
+            )
+            found.append((-convexity, centre, radius, tuple(chord.tolist())))
+        guesses = (
+            []
+            if convexity
+            else [chord, *(np.array([0, radius * function.slope(np, np.array(t))]) for t in (low, high))]
+        )
+        if degree > 1:
+            nodes = np.cos(
+                np.pi * (np.arange(min(degree, _HIGHEST_DEGREE) + 1) + 0.5) / (min(degree, _HIGHEST_DEGREE) + 1)
+            )
+            guesses.append(polynomial.polyfit(nodes, function.value(np, centre + radius * nodes), len(nodes) - 1))
+        for p in (p for p in guesses if np.isfinite(p).all()):
+            errors = _error(function, p, low, high, centre, radius)
+            found += [
+                (sign, centre, radius, (float(p[0] + e), *p[1:].tolist()))
+                for sign, e in zip((1, -1), errors, strict=True)
+            ]
+    return tuple(
+        e
+        for e in found
+        if all(map(math.isfinite, e[3]))
+        and abs(e[3][1]) < _STEEPEST * e[2] * max(1.0, abs(e[3][0]))
+        and abs(e[3][0]) < 1e30
+    )
+
+
+def _tangents(function: Function, convexity: int, low: float, high: float, near: float | None) -> list[Estimator]:
+    """The slope is not exact, so each gives way by the error of its slope times the distance to its point."""
+    start, end = max(low, min(high, 0.0) - 3), min(high, max(low, 0.0) + 3)
+    places = [low, low / 2 + high / 2, high] if high - low < 1e6 else [start, start / 2 + end / 2, end]
+    found: list[Estimator] = []
+    for t in dict.fromkeys([*places, near] if near is not None and low <= near <= high else places):
+        if t == function.lowest or (t == 0 and function.poles):
+            t = float(np.clip(t + (places[1] - t) / 50, low, high))
+        value, slope = float(function.value(np, np.array(t))), float(function.slope(np, np.array(t)))
+        doubt = enclosures.MARGIN * (abs(slope) + bool(function.turns))
+        if high == math.inf and low == -math.inf:
+            # The line's true point of contact is within 1 of t, if the slope has changed by more than the doubt there.
+            ends = function.slope(np, np.array([t - 1, t + 1]))
+            reach = 1.0 if np.abs(ends - slope).min() > 4 * doubt else math.inf
+        elif high == math.inf or low == -math.inf:  # towards an open end, the slope must err on the safe side
+            slope, reach = slope + convexity * doubt * (1 if low == -math.inf else -1), 2 * min(t - low, high - t)
+        else:
+            reach = high - low
+        found.append(
+            (convexity, t, 1.0, (value - convexity * (enclosures.MARGIN * abs(value) + 1e-280 + doubt * reach), slope))
+        )
+    return found
+
+
+def _error(function: Function, p: Floats, low: float, high: float, centre: float, radius: float) -> tuple[float, float]:
+    """The range of f - p: in each cell, from its ends and the slope, or from the ranges of both."""
+    t = np.clip(np.linspace(low, high, _CELLS + 1), low, high)
+    s, step, k = (t - centre) / radius, np.diff(t) / radius, np.arange(len(p))
+    values, fitted = function.value(np, t), polynomial.polyval(s, p)
+    derivative = polynomial.polyval(s, polynomial.polyder(p))
+    sag = float(np.abs(p) @ (k * (k - 1))) * step * 1.01  # how far p' can move within a cell
+    least, most = enclosures.slopes(function, t[:-1], t[1:])
+    steepest = np.maximum(np.abs(radius * least - derivative[1:]), np.abs(radius * most - derivative[1:])) + sag
+    errors, play = values - fitted, (np.abs(derivative[1:]) + sag) * step
+    below, above = enclosures.image(function, t[:-1], t[1:])
+    lowest = np.fmax(np.minimum(errors[:-1], errors[1:]) - steepest * step / 2, below - fitted[1:] - play)
+    highest = np.fmin(np.maximum(errors[:-1], errors[1:]) + steepest * step / 2, above - fitted[1:] + play)
+    margin = 4 * enclosures.MARGIN * float(np.abs(values).max() + np.abs(p).sum()) + 1e-280
+    return float(lowest.min()) - margin, float(highest.max()) + margin
