@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.algebra.exact import Terms
+
+_SECONDS, _SECONDS_A_FACTOR = 4e-5, 6e-9  # of an evaluation, with what its caller does about it
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
@@ -29,6 +32,7 @@ class Products:
     def __call__(self, x: Floats) -> Floats:
         if not len(self.starts):
             return self.coefficients
+        effort.spend(_SECONDS + _SECONDS_A_FACTOR * len(self.factors))
         padded = np.empty(self.n + 1)
         padded[:-1], padded[-1] = x, 1.0
         return self.coefficients * np.multiply.reduceat(padded[self.factors], self.starts)

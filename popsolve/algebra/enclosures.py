@@ -18,9 +18,8 @@ _TINY, _HUGE = 1e-300, 1e300
 def widened(lower: Floats, upper: Floats, margin: float = MARGIN) -> Box:
     """An overflow keeps the other end finite, and NaN means that nothing is known."""
     lower, upper = np.minimum(lower, _HUGE), np.maximum(upper, -_HUGE)
-    return np.fmax(lower - margin * np.abs(lower) - _TINY, -np.inf), np.fmin(
-        upper + margin * np.abs(upper) + _TINY, np.inf
-    )
+    lower, upper = lower - margin * np.abs(lower) - _TINY, upper + margin * np.abs(upper) + _TINY
+    return np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
 
 
 def meets(function: Function, points: tuple[float, ...], lower: Floats, upper: Floats) -> list[Mask]:
@@ -39,15 +38,44 @@ def is_smooth(function: Function, lower: Floats, upper: Floats) -> Mask:
     )
 
 
-def curvature(function: Function, lower: float, upper: float) -> int:
-    """1 if it is convex on the interval, -1 if it is concave, else 0."""
-    if function is INVERSE:
-        return 1 if lower >= 0 else -1 if upper <= 0 else 0
-    if function is ABS or np.any(meets(function, function.flexes + function.poles, np.array(lower), np.array(upper))):
-        return int(function is ABS)
-    # With no flex at all, any point of the domain shows the sign.
-    inside = np.clip(np.array(1.0 if upper > 0 else -1.0), lower, upper) if function.flexes else np.array(1.0)
-    return int(np.sign(np.nan_to_num(function.bend(np, inside))))
+def curvature(function: Function, lower: Floats, upper: Floats) -> Floats:
+    """1 where it is convex on the interval, -1 where it is concave, else 0."""
+    if function is ABS:
+        return np.ones_like(lower)
+    changes = function.flexes + function.poles
+    if not changes:  # any point of the domain shows the sign
+        return np.full_like(lower, np.sign(function.bend(np, np.array(1.0))))
+    if changes == (0.0,) and not function.period:
+        left, right = np.sign(function.bend(np, np.array([-1.0, 1.0])))
+        return np.where(lower >= 0, right, np.where(upper <= 0, left, 0.0))
+    mixed = np.any(meets(function, changes, lower, upper), axis=0)
+    return np.where(mixed, 0.0, np.sign(np.nan_to_num(function.bend(np, lower / 2 + upper / 2))))
+
+
+def band(function: Function, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+    """A slope s, and the range of f(t) - s (t - middle). Where there is none, some of them are not finite."""
+    middle, radius = lower / 2 + upper / 2, (upper - lower) / 2
+    first, centre, last = (function.value(np, t) for t in (lower, middle, upper))
+    slope, tangent = np.where(radius > 0, (last - first) / (2 * radius), 0.0), function.slope(np, middle)
+    ends = first + slope * radius, last - slope * radius
+    least, most, sign = np.minimum(*ends), np.maximum(*ends), curvature(function, lower, upper)
+    # A convex one lies above its tangents at the middle and at the end towards which that tangent falls.
+    p, q = (
+        np.abs(tangent - slope),
+        np.abs(function.slope(np, np.where(sign * (tangent - slope) > 0, lower, upper)) - slope),
+    )
+    share = np.nan_to_num(p / (p + q))
+    end = np.where(sign > 0, least, most)
+    far = centre + share * (end - centre) - sign * radius * p * (1 - share)
+    low, high = np.where(sign > 0, far, least), np.where(sign < 0, far, most)
+    if not sign.all():  # from either end it can leave the chord only so fast
+        steepest = slopes(function, lower, upper)
+        p, q = np.maximum(slope - steepest[0], _TINY), np.maximum(steepest[1] - slope, _TINY)
+        bulge = np.where(sign == 0, 2 * radius * p * (q / (p + q)), 0.0)
+        low, high = low - bulge, high + bulge
+    sizes = np.abs(first) + np.abs(last) + np.abs(centre) + (np.abs(tangent) + bool(function.turns)) * radius
+    margin = 4 * MARGIN * sizes + 1e-15 * np.abs(middle) * (np.abs(slope) + np.abs(tangent)) + _TINY
+    return slope, low - margin, high + margin
 
 
 def image(function: Function, lower: Floats, upper: Floats) -> Box:
@@ -57,6 +85,7 @@ def image(function: Function, lower: Floats, upper: Floats) -> Box:
     undefined = (upper < start) | (function.open & (upper <= function.lowest))
     if function is INVERSE:
         undefined |= (lower == 0) & (upper == 0)
+        low, high = np.where(lower >= 0, np.maximum(low, 0.0), low), np.where(upper <= 0, np.minimum(high, 0.0), high)
     return np.where(undefined, np.inf, low), np.where(undefined, -np.inf, high)
 
 

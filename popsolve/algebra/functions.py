@@ -40,11 +40,14 @@ class Function:
     poles: tuple[float, ...] = ()
     period: float = 0.0
     exponent: Rational | None = None  # if it is a power
+    degree: int = 0  # if it is a whole power
 
     def __repr__(self) -> str:
         return self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.degree:
+            return whole_power, (self.degree,)
         return (named, (self.name,)) if self.exponent is None else (power, (self.exponent,))
 
     @property
@@ -79,6 +82,20 @@ def power(exponent: Rational) -> Function:
         open=p < 0,
         range=(0.0, _INF),
         exponent=exponent,
+    )
+
+
+@cache
+def whole_power(k: int) -> Function:
+    """For the bounds that treat a power of 2 or more like any other function. It is never a link."""
+    return Function(
+        f"power {k}",
+        lambda np, t: t**k,
+        lambda np, t: k * t ** (k - 1),
+        lambda np, t: k * (k - 1) * t ** (k - 2),
+        lambda s: s**k,
+        flexes=(0.0,) * (k % 2),
+        degree=k,
     )
 
 

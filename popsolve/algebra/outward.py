@@ -17,6 +17,11 @@ EPSILON = 2.0**-52
 
 def up(values: Floats, error: float | Floats = 4 * EPSILON) -> Floats:
     """Upper bounds on numbers that were computed with the given relative error. NaN becomes infinity."""
+    sizes = np.abs(values)
+    if sizes.max(initial=0.0) < HUGE / 2 and not ((sizes < 2 * TINY) & (sizes > 0)).any():
+        sizes *= error
+        sizes += values
+        return sizes
     values = np.maximum(values, -HUGE)
     values = values + np.abs(values) * error
     values = np.where(np.abs(values) < TINY, TINY * (values > 0), values)
@@ -24,9 +29,22 @@ def up(values: Floats, error: float | Floats = 4 * EPSILON) -> Floats:
 
 
 def product(a: Floats, b: Floats) -> Floats:
-    corners = np.concatenate([a * b, -a * b[::-1]])
-    corners[np.isnan(corners)] = 0.0
-    return up(np.array([corners.max(axis=0), -corners.min(axis=0)]))
+    """A corner 0 * infinity counts as 0, which another corner has too unless all four are such."""
+    corners = np.array([a * b, a * b[::-1]])
+    ends = np.fmax(np.fmax(corners[:, 0], corners[:, 1]), -np.fmin(corners[::-1, 0], corners[::-1, 1]))
+    ends[np.isnan(ends)] = 0.0
+    return up(ends)
+
+
+def quotient(z: Floats, b: Floats) -> Floats:
+    """The range of a when a b = z. Quicker than `factor`, but it knows nothing where b has both signs."""
+    sign = np.where(b[1] <= 0, 1.0, -1.0)
+    inverse = np.abs(1 / b[::-1])
+    inverse[0] *= sign
+    inverse[1] *= -sign
+    ends = product(z, up(inverse))
+    ends[:, (b.min(axis=0) > 0) | ((b.min(axis=0) == 0) & (z.min(axis=0) >= 0))] = np.inf
+    return ends
 
 
 def factor(a: Floats, b: Floats, z: Floats) -> Floats:
@@ -39,13 +57,13 @@ def factor(a: Floats, b: Floats, z: Floats) -> Floats:
     return _join(a, *up(np.array([most, -least])))
 
 
-def power(a: Floats, exponents: Ints) -> Floats:
+def power(a: Floats, exponents: Ints | int) -> Floats:
     raised = np.copysign(np.maximum(np.abs(a) ** exponents, 1e-300 * (a != 0)), a)
     even = np.array([raised.max(axis=0), np.minimum(raised.min(axis=0), 0.0)])
     return up(np.where(exponents % 2 == 0, even, raised), 16 * EPSILON)
 
 
-def root(a: Floats, exponents: Ints, z: Floats) -> Floats:
+def root(a: Floats, exponents: Ints | int, z: Floats) -> Floats:
     """What is left of a when a ** exponents = z."""
     # The rounding of 1 / exponent is magnified by log(z), which is at most 231.
     roots = up(np.copysign(np.abs(z) ** (1 / exponents), z), 256 * EPSILON)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.algebra.compiled import Functions
@@ -19,6 +20,7 @@ from popsolve.presolve.links import Definitions, affine_parts
 from popsolve.presolve.model import Link
 
 EDGE = 1e-30  # the nearest that an argument gets to the end of its domain
+_SECONDS, _SECONDS_AN_ENTRY = 3e-5, 5e-9
 _INSIDE = 1e-3  # outside the domain, the slope is the one here
 
 
@@ -41,6 +43,7 @@ class _Calls:
         self.second = Pattern(self._variables, self._variables)
 
     def _at(self, x: Floats, rule: Rule, outside: Rule) -> Floats:
+        effort.spend(_SECONDS)
         t, edge = self._a * x[self._variables] + self._b, self._function.lowest + EDGE
         values = rule(np, np.maximum(t, edge))
         return np.asarray(np.where(t < self._function.lowest, outside(values, t), values))
@@ -145,6 +148,7 @@ class Composite:
         x = self.complete(x)
         if not self._tangent.size:
             self._tangent = self._identity()
+            effort.spend(_SECONDS_AN_ENTRY * self._tangent.size)
             for level in self._levels:
                 level.slopes.data[:] = level.functions.jacobian(x)
                 self._tangent[level.variables] = level.slopes @ self._tangent

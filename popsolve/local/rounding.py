@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask
 from popsolve.local.continuous import Candidate, ContinuousSolver, best
 from popsolve.local.mixed_linear import MixedLinear
@@ -14,6 +15,7 @@ from popsolve.local.steps import Steps
 from popsolve.tighten.propagate import Propagator
 
 WHOLE = 1e-6
+_ALTERNATING = 0.2  # the least work in which integer programmes can improve a point
 
 
 class IntegerSearch:
@@ -48,19 +50,22 @@ class IntegerSearch:
         # Integer programmes are costly: they serve to find a first point, and ever more rarely as they fail to.
         if not (found.feasible or self._succeeded):
             self._failures += 1
-            if self._failures.bit_count() == 1:
+            if self._failures > 1 and self._failures.bit_count() == 1:
                 found = self._alternate(found, start, lower, upper, deadline)
         self._succeeded |= found.feasible
         return found
 
-    def improve(self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float) -> Candidate:
-        """Frees a random part of the integers, pushes one of them off its value, and dives again."""
+    def improve(
+        self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float, work: float
+    ) -> Candidate:
+        """Frees a random part of the integers, pushes one of them off its value, and dives again; for so much work."""
+        stop = effort.spent() + work
         found = self._descend(self.solver.assess(x), lower, upper, deadline)
-        if not self.integer.all() or self.solver.smooth.functions.count > 1:
+        if work > _ALTERNATING and (not self.integer.all() or self.solver.smooth.functions.count > 1):
             found = self._alternate(found, found.x, lower, upper, deadline)
         movable = np.flatnonzero(self.integer & (lower < upper))
         for _ in range(min(4 * len(movable), 40)):
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or effort.spent() > stop:
                 break
             pushed = rng.choice(movable)
             held = self.integer & (rng.random(len(x)) < rng.uniform(0.0, 0.9))

@@ -6,12 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.algebra.compiled import accumulate
 
 Solve = Callable[[Floats], Floats]
 
 DENSE_SIZE = 160
+_SECONDS, _SECONDS_A_DENSE_ENTRY, _SECONDS_AN_ENTRY = 2e-4, 2e-8, 6e-7
 
 
 class SaddleSystem:
@@ -39,6 +41,9 @@ class SaddleSystem:
             entries[-self.size :][~keep] = np.where(np.flatnonzero(~keep) < len(p), 1.0, -1.0)
         if not np.isfinite(entries).all():
             return None
+        effort.spend(
+            _SECONDS + (_SECONDS_A_DENSE_ENTRY * self.size**2 if self.dense else _SECONDS_AN_ENTRY * len(entries))
+        )
         factored = self._dense(entries) if self.dense else self._sparse(entries)
         if factored is None or (convex and factored[1] != self.m):
             return None

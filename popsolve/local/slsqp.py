@@ -9,10 +9,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.local.subproblem import Subproblem
 
 T = TypeVar("T")
+
+_SECONDS, _SECONDS_AN_OPERATION = 2e-4, 8e-9  # of an iteration
 
 
 class _Stop(Exception):
@@ -44,6 +47,7 @@ def slsqp(problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, bool
             last = z.copy()
         if time.monotonic() > deadline or problem.diverged(z):
             raise _Stop
+        effort.spend(_SECONDS + _SECONDS_AN_OPERATION * problem.n**2 * (problem.n + problem.m))
         return _dense_derivatives(problem, z)
 
     values, derivatives = _Remembered(problem.values), _Remembered(differentiate)

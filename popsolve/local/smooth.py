@@ -12,6 +12,7 @@ from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Terms
 from popsolve.local.composite import Composite
 from popsolve.local.domains import domain_rows, epigraphs
+from popsolve.presolve.cones import cone_rows, is_arrow
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Matrix, Model
 
@@ -42,8 +43,8 @@ class SmoothModel:
         self._rooted: list[int] = []
         n = model.n
         for k, matrix in enumerate(model.matrices):
-            if _is_arrow(matrix):
-                inequalities += _cone(matrix)
+            if is_arrow(matrix):
+                inequalities += cone_rows(matrix)
             elif len(matrix) <= LARGEST_ROOT:
                 equalities += _square_root(matrix, n)
                 n += len(matrix) * (len(matrix) + 1) // 2
@@ -80,21 +81,6 @@ class SmoothModel:
             parts.append(((vectors * roots) @ vectors.T)[np.triu_indices(len(matrix))])
         free = np.full(self.added, np.inf)
         return np.concatenate(parts), np.append(lower, -free), np.append(upper, free)
-
-
-def _is_arrow(matrix: Matrix) -> bool:
-    inner = range(1, len(matrix))
-    return all(matrix[i][j] == (matrix[1][1] if i == j else {}) for i in inner for j in inner)
-
-
-def _cone(matrix: Matrix) -> list[Terms]:
-    """[[a, u'], [u, b I]] is PSD when a, b and a b - |u|^2 are nonnegative."""
-    a, *u = matrix[0]
-    if not u:
-        return [a]
-    b = matrix[1][1]
-    squares = (exact.scaled(exact.multiply(entry, entry), -1) for entry in u)
-    return [a, *([b] if b != a else []), exact.add(exact.multiply(a, b), *squares)]
 
 
 def _square_root(matrix: Matrix, first: int) -> list[Terms]:

@@ -85,12 +85,14 @@ class LocalSolver:
         step = LocalSolver(drop_contradictions(local)[0], self.method, self._zooms - 1).refine(0 * x, deadline=deadline)
         return self._continuous.smooth.complete(np.clip(x + step, lower, upper))
 
-    def improve(self, x: Floats, rng: np.random.Generator, deadline: float = math.inf) -> Floats:
+    def improve(
+        self, x: Floats, rng: np.random.Generator, deadline: float = math.inf, work: float = math.inf
+    ) -> Floats:
         """A point at least as good as the feasible point x, from a search of its integer neighbourhoods."""
         if self.method == "none" or not self.model.integer.any():
             return x
         with np.errstate(all="ignore"):
-            return self._integers.improve(x, *self._box(None, None), rng, deadline).x + 0.0
+            return self._integers.improve(x, *self._box(None, None), rng, deadline, work).x + 0.0
 
     def _box(self, lower: Floats | None, upper: Floats | None) -> tuple[Floats, Floats]:
         model = self.model

@@ -92,7 +92,7 @@ def _estimators(function: Function, low: float, high: float, degree: int, near: 
     width = high - low
     if not width > _THINNEST * max(abs(low), abs(high)) and width < math.inf:
         return ()
-    convexity = enclosures.curvature(function, low, high)
+    convexity = int(enclosures.curvature(function, np.array(low), np.array(high)))
     found = _tangents(function, convexity, low, high, near) if convexity and function is not ABS else []
     if width < 1e100 and np.isfinite(enclosures.image(function, np.array(low), np.array(high))).all():
         centre, radius = low / 2 + high / 2, width / 2

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from popsolve import effort
 from popsolve.algebra import chebyshev, exact
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.options import Options
@@ -28,6 +29,7 @@ from popsolve.sdp.program import Group, Sdp, merge
 from popsolve.sdp.prune import prune
 from popsolve.sdp.split import split
 
+_SECONDS, _SECONDS_A_TERM, _SECONDS_A_LINK = 2e-3, 3e-5, 1e-3
 _HIGH_DEGREE = 12
 _EXPANSION = 1e8
 _ELIMINATION_VARIABLES = 150  # exact elimination is cubic in rationals of growing length
@@ -78,6 +80,7 @@ class Relaxation:
 
 def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
     """None if the order is too low even with high terms bounded on the box."""
+    effort.spend(_SECONDS + _SECONDS_A_TERM * model.size + _SECONDS_A_LINK * len(model.links))
     model = enclosed(model, 2 * hierarchy.order, framing.point)
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))

@@ -153,11 +153,10 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
             status = "time_limit"
             break
         try:
-            length = state.step()
+            length, now = state.step(), state.measure(request)
         except (ArithmeticError, np.linalg.LinAlgError):
             break
         iteration += 1
-        now = state.measure(request)
         if not math.isfinite(now.merit):
             break
         if request.log:

@@ -93,7 +93,10 @@ class Cholmod(Compressed):
 
         def solve(right: Floats) -> Floats:
             x = matrix(right)
-            cholmod.solve(self._factor, x)
+            try:
+                cholmod.solve(self._factor, x)
+            except ArithmeticError:  # a later factorisation has failed, and spoilt this one
+                return np.zeros_like(right)
             return np.asarray(x).ravel()
 
         return solve

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Terms
 from popsolve.prove.certificate import Certificate, certify
@@ -19,6 +20,7 @@ from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request, SdpSolution
 from popsolve.search.context import Context
 
+_SECONDS = 8e-3  # beside the engine's own
 _LEAK = 1e-7  # the largest residual on an unbounded variable that a numerical bound tolerates
 
 
@@ -83,6 +85,7 @@ def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
     if relaxation is None or lmi is None:
         return attempt
     name = "batched" if options.solver == "auto" and (goal.rough or goal.quick) else options.solver
+    effort.spend(attempt.seconds + _SECONDS)
     with context.timing("solve"):
         contradiction = _contradiction(attempt, relaxation, lmi)
         if contradiction is not None:

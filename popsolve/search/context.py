@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.limits import default_memory
 from popsolve.options import Options
 
@@ -22,6 +23,7 @@ class Context:
         self.rng = np.random.default_rng(options.seed)
         self.seconds = Counter[str]()
         self.log: list[str] = []
+        self.descents = 0.0  # the effort spent on local searches
 
     @property
     def remaining(self) -> float:
@@ -45,6 +47,15 @@ class Context:
             yield
         finally:
             self.seconds[stage] += time.monotonic() - start  # type: ignore[assignment]
+
+    @contextlib.contextmanager
+    def descending(self) -> Iterator[None]:
+        before, start = self.descents, effort.spent()
+        try:
+            with self.timing("refine"):
+                yield
+        finally:
+            self.descents = before + effort.spent() - start
 
     @contextlib.contextmanager
     def share(self, fraction: float) -> Iterator[None]:

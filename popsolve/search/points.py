@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational
@@ -24,6 +25,8 @@ from popsolve.search.context import Context
 from popsolve.search.knowledge import Knowledge
 from popsolve.search.sizes import FAR, LARGE, MEDIUM
 
+_CREDIT, _CREDIT_WITHOUT_POINT = (0.03, 0.25), (0.25, 0.6)  # seconds, and a share of all other work
+_SECONDS_A_TERM = 3e-5  # of proving a point
 _STRAYS = 40
 _GRACE = 0.2  # seconds past the time limit, so that the last relaxation still gives its point
 _CONTENDER = 1e-2  # relative: a point this far above an unverified one may still replace it
@@ -47,13 +50,20 @@ class Points:
 
     def refine(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Floats | None:
         """Search locally from here. Gives the point reached if it is as good as any known."""
-        with self._context.timing("refine"):
+        with self._context.descending():
             x = self.local.refine(start, lower, upper, self._context.deadline + _GRACE)
             return x if self.offer(x) else None
 
-    def improve(self, deadline: float) -> None:
+    def improve(self, deadline: float, work: float = 0.0) -> None:
         """Search the integer neighbourhoods of the best point."""
-        self.offer(self.local.improve(self.known.points[0].x, self._context.rng, deadline))
+        with self._context.descending():
+            self.offer(self.local.improve(self.known.points[0].x, self._context.rng, deadline, max(work, self.credit)))
+
+    @property
+    def credit(self) -> float:
+        """The effort that optional local searches may still have."""
+        first, share = _CREDIT if self.known.points else _CREDIT_WITHOUT_POINT
+        return first + share * (effort.spent() - self._context.descents) - self._context.descents
 
     def offer(self, x: Floats) -> bool:
         """Whether the point is, or is next to, a feasible one that is as good as any known."""
@@ -98,6 +108,7 @@ class Points:
 
     def judge(self, start: Sequence[Rational]) -> Point | None:
         """The feasible point next to this one, if there is any."""
+        effort.spend(_SECONDS_A_TERM * (self.model.size + 20 * len(self.model.links)))
         return self.stated(self._settler.settle(start, self._context.deadline + 2 * _GRACE))
 
     def stated(self, settled: Settled) -> Point | None:

@@ -35,7 +35,6 @@ def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
     hierarchy, journal = prepared.design.hierarchy, search.journal
     journal.on_start(f"solving the {hierarchy}{label}")
     attempt = attempts.solve(prepared, search.context, search.goal(prepared.seconds))
-    journal.work += prepared.seconds
     conclude(search, attempt)
     journal.on_step(f"{hierarchy}{label}", hierarchy.order)
     return attempt
@@ -72,15 +71,20 @@ def harvest(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Cover
         atoms = extract(moments, search.options.rank_tolerance, most, context.rng)
     tight = attempt.bound.best >= known.value - TIE * known.size
     starts = [scaled.unscale(t) for t in atoms.points[: most if atoms.exhaustive or tight else _GUESSES]]
-    ends = [search.points.refine(x, *box) if context.remaining > 0 or x is starts[0] else None for x in starts]
-    if not search.closed and len(starts) > 1:
+    needed = not search.automatic or atoms.exhaustive or tight
+
+    def wanted() -> bool:
+        return context.remaining > 0 and (needed or search.points.credit > 0)
+
+    ends = [search.points.refine(x, *box) if x is starts[0] or wanted() else None for x in starts]
+    if not search.closed and len(starts) > 1 and wanted():
         search.points.refine(scaled.unscale(moments.mean), *box)
     drawn = samples(moments, context.rng)
     for _ in range(draws if small else min(draws, 1)):
         reached = (
             not attempt.substitute and attempt.value is not None and known.value <= attempt.value + search.tolerance
         )
-        if context.remaining > 0 and not (search.closes(known.bound.best) or reached):
+        if wanted() and not (search.closes(known.bound.best) or reached):
             search.points.refine(scaled.unscale(next(drawn)), *box)
     if not (atoms.exhaustive and _sees_every_minimiser(search, attempt)):
         return None

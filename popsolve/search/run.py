@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.collector import paused
 from popsolve.errors import UsageError
@@ -39,7 +40,7 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
     """Presolve, let the scheduler run the moves of the chosen mode, and state what is then known."""
     started = time.monotonic()
     engines.require(options.solver)
-    with threads.managed(), np.errstate(all="ignore"), paused(len(problem.variables) > LARGE):
+    with effort.metered(), threads.managed(), np.errstate(all="ignore"), paused(len(problem.variables) > LARGE):
         context = Context(options, started)
         with context.timing("build"):
             summary = _begin(problem, context, progress)

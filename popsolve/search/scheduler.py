@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from popsolve import effort
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
 
 
 class Move:
-    """One way to learn something. It offers its evidence to `search.known`, and adds its work to the journal."""
+    """One way to learn something. It offers its evidence to `search.known`, and tells `effort` of its work."""
 
     insists = False  # it runs even when the search is otherwise done
 
@@ -63,12 +64,12 @@ class Scheduler:
 
     def step(self) -> bool:
         """False when nothing is left to do."""
-        move, journal = self._choose()[0], self.search.journal
+        before, move = effort.spent(), self._choose()[0]
         if move is None:
             return False
-        before = journal.work
         move.run()
-        move.runs, move.spent = move.runs + 1, move.spent + journal.work - before
+        self.search.journal.work += (work := effort.spent() - before)
+        move.runs, move.spent = move.runs + 1, move.spent + work
         return True
 
     def cost(self) -> float | None:

@@ -35,6 +35,7 @@ class Journal:
     shown_form: Presolved | None = None  # where that is a relaxation of another form of the problem
     patience: float = math.inf  # the work after which a numerical bound will do
     surmise: Enclosure | None = None  # a wide box, outside which the bound is only numerical
+    semidefinite: bool = True  # a tree on SDP relaxations has the best outlook
     runaway: bool = False  # the problem seems to be unbounded
     continuum: bool = False  # there seem to be infinitely many minimisers
     stop: StopReason | None = None

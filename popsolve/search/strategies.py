@@ -31,7 +31,7 @@ _BOUNDING: Strategy = (
     lambda search: Parts(search, _WHOLE),
     Denominator,
     Ladder,
-    Branching,
+    lambda search: Branching(search, cheap=False),
 )
 
 AUTOMATIC: Strategy = (

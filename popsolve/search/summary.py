@@ -16,7 +16,7 @@ from popsolve.relax.plan import half, weight_degree
 from popsolve.result import RelaxationInfo, Result, Seconds, SolverInfo, Status, Step, StopReason, Structure
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
-from popsolve.search.tree import BRANCHING
+from popsolve.search.trees.base import BRANCHING
 
 _NODES = re.compile(r"\d+ nodes")
 _AS_GOOD = 1e-5  # relative: a verified bound this close to a numerical one is reported in its place

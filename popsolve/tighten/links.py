@@ -55,6 +55,9 @@ class Links:
             for function, group in groups.items()
         ]
 
+    def __len__(self) -> int:
+        return len(self._groups)
+
     def narrow(self, bounds: Floats) -> None:
         """`bounds` are as in `outward`. A function that is undefined throughout leaves its value no room."""
         for function, values, arguments in self._groups:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
 from popsolve.presolve.estimators import enclosed
@@ -25,6 +26,7 @@ MOST_PROGRAMS = 600
 MOST_TERMS = 100_000
 MOST_EXACT = 60
 ROUNDS = 3
+_SECONDS_A_TERM = 3e-5
 
 
 def lp_tighten(
@@ -41,6 +43,7 @@ def lp_tighten(
         for _ in range(ROUNDS):
             if time.monotonic() > deadline or empty(found):
                 break
+            effort.spend(_SECONDS_A_TERM * (model.size + 20 * len(model.links)))
             relaxed = enclosed(replace(model, lower=-found[1], upper=found[0]), 1)
             polyhedron, before = Linearisation(relaxed, found, cutoff), np.isinf(found).sum()
             if not _Tightening(polyhedron, model.n, deadline).run():

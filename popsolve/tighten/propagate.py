@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.exact import Terms
@@ -16,6 +17,7 @@ from popsolve.tighten.dominance import WIDE, minorants
 from popsolve.tighten.links import Links
 from popsolve.tighten.nodes import Combination, Expressions
 
+_SECONDS, _SECONDS_AN_ENTRY = 3e-4, 1e-7  # of a round, which each kind of function adds to
 ROUNDS = 12
 WHOLE = 1e-6
 SHORT_ROW, MINORANT_TERMS = 30, 2000  # longer rows get minorants only up to so many terms in all
@@ -70,6 +72,7 @@ class Propagator:
             if (given[0] < -given[1]).any() or cutoff == -math.inf:
                 return None
             for _ in range(ROUNDS + min(self.model.nodes, ROUNDS)):
+                effort.spend(_SECONDS * (1 + len(self._links)) + _SECONDS_AN_ENTRY * len(self._row))
                 before = bounds[:, :n].copy()
                 self._links.narrow(bounds)
                 self._expressions.forward(bounds)

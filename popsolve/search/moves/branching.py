@@ -1,46 +1,98 @@
-"""A tree for each relaxation of the whole box. The trees share the time by their progress."""
+"""Trees of every kind, which share the time by their pace."""
 
 from __future__ import annotations
 
-from popsolve.search.scheduler import Move
-from popsolve.search.state import Search
-from popsolve.search.tree import Tree
+import contextlib
+from collections.abc import Iterator
 
-_LEADER = 4.0  # the tree with the best bound gets this many times the others' time
-_SHORTEST, _LONGEST, _GROWTH = 0.05, 0.5, 0.1  # a turn's seconds, which grow with this share of the work so far
+from popsolve.presolve.cones import is_arrow
+from popsolve.search import forms
+from popsolve.search.moves.tightening import tighten
+from popsolve.search.scheduler import Move
+from popsolve.search.sizes import LARGE
+from popsolve.search.state import Search
+from popsolve.search.trees.base import Tree
+from popsolve.search.trees.pace import Pace
+from popsolve.search.trees.semidefinite import SemidefiniteTree
+
+_LEADER, _HOPELESS = 4.0, 1.0  # the tree with the best outlook gets this many times the time of all others
+_SHORTEST, _LONGEST, _GROWTH = 0.03, 0.4, 0.1  # a turn's seconds, which grow with this share of the work so far
+_MOST_DIMENSIONS, _SLOWEST_BOX = 20, 1e-3  # for a tree on intervals
+_FEWEST_DIMENSIONS = 4  # up to so many, no LP can compete with it
 
 
 class Branching(Move):
-    def __init__(self, search: Search) -> None:
+    """One tree for each SDP relaxation of the whole box; and if `cheap`, those whose nodes need no SDP."""
+
+    def __init__(self, search: Search, cheap: bool = True) -> None:
         super().__init__(search)
-        self._trees: list[Tree] = []
+        self._paces: list[Pace] = []
         self._planted = 0  # roots
+        self._waiting = cheap and not self.options.relaxation and all(map(is_arrow, search.model.matrices))
 
     def cost(self) -> float | None:
-        growing = self._planted < len(self.journal.roots) or any(not tree.finished for tree in self._trees)
+        growing = self._waiting or self._planted < len(self.journal.roots) or self._contenders()
         return min(_LONGEST, _SHORTEST + _GROWTH * self.journal.work) if growing and not self.options.plain else None
 
     def run(self) -> None:
         search, seconds = self.search, self.cost() or 0.0
+        new = list(self._cheap_trees()) if self._waiting else []
         for root in self.journal.roots[self._planted :]:
             if root.design.hierarchy.kind != "term" or self.options.relaxation == "term":
-                self._trees.append(Tree(search, root))
-        self._planted = len(self.journal.roots)
-        if (tree := self._choose() or next(reversed(self._trees), None)) is None:
-            return
-        self.journal.on_start(str(tree))
-        before = tree.work
-        tree.grow(seconds)
-        self.journal.work += tree.work - before
-        self.journal.on_step(str(tree), None)
-        if tree.finished and search.listing and search.closes(tree.bound.safe):
-            self.known.accept_cover(tree.cover)
+                new.append(SemidefiniteTree(search, root))
+        self._paces += map(Pace, new)
+        self._planted, self._waiting = len(self.journal.roots), False
+        for tree in (tree for tree in new if tree.finished):
+            self._grow(Pace(tree), 0.0)
+        if contenders := self._contenders():
+            leader = min(contenders, key=lambda pace: pace.outlook)
+            self.journal.semidefinite = isinstance(leader.tree, SemidefiniteTree)
+            share = (_LEADER if leader.hopeful else _HOPELESS) * max(1, len(contenders) - 1)
+            pace = min(contenders, key=lambda pace: pace.work / (share if pace is leader else 1))
+            self._grow(pace, seconds if pace is leader else max(_SHORTEST, seconds / 2))
 
-    def _choose(self) -> Tree | None:
-        """Orders that are all cheap differ little in cost, so only the best, the highest and the two lowest grow."""
-        trees = sorted((t for t in self._trees if not t.finished), key=lambda t: (t.hierarchy.order, t.hierarchy.kind))
-        if not trees:
-            return None
-        leader = max(trees, key=lambda tree: (tree.bound.best, tree.hierarchy.order))
-        trees = [tree for k, tree in enumerate(trees) if tree is leader or k in (0, 1, len(trees) - 1)]
-        return min(trees, key=lambda tree: (tree.work + _SHORTEST) / (_LEADER if tree is leader else 1))
+    def _grow(self, pace: Pace, seconds: float) -> None:
+        tree = pace.tree
+        self.journal.on_start(str(tree))
+        pace.grow(seconds)
+        self.journal.on_step(str(tree), None)
+        if tree.finished and self.search.listing and self.search.closes(tree.bound.safe) and (cover := tree.cover):
+            self.known.accept_cover(cover)
+
+    def _contenders(self) -> list[Pace]:
+        """Orders that are all cheap differ little in cost, so only the lowest, the highest and the best grow."""
+        paces = [pace for pace in self._paces if not pace.tree.finished]
+        orders = [pace for pace in paces if isinstance(pace.tree, SemidefiniteTree)]
+        kept = [*orders[:1], *orders[-1:], *sorted(orders, key=lambda pace: pace.outlook)[:1]]
+        return [pace for pace in paces if pace not in orders or pace in kept]
+
+    def _cheap_trees(self) -> Iterator[Tree]:
+        from popsolve.search.trees.affine import AffineBounder
+        from popsolve.search.trees.batched import BatchedTree
+        from popsolve.search.trees.linear import LinearBounder
+
+        search = self.search
+        if not 0 < search.model.n - search.model.nodes <= LARGE:
+            return
+        inner = self._lifted()
+        with contextlib.suppress(OverflowError), search.context.timing("build"):
+            affine = AffineBounder(inner.model, inner.known.box)
+            if 0 < affine.dimension <= _MOST_DIMENSIONS and affine.seconds <= _SLOWEST_BOX:
+                yield BatchedTree(search, inner, affine)
+            if affine.dimension > _FEWEST_DIMENSIONS or not affine.dimension or affine.seconds > _SLOWEST_BOX:
+                yield BatchedTree(search, inner, LinearBounder(inner.model, inner.known.box))
+
+    def _lifted(self) -> Search:
+        """Squares and shared sums give narrower intervals than their expansions. A cover cannot change its form."""
+        search, form = self.search, self.search.form
+        if form is None or search.listing or len(form.graph.definitions) <= len(form.nodes):
+            return search
+        with search.context.timing("build"):
+            lifted = forms.lifted_form(form, self.options)
+        if lifted.contradiction and not form.contradiction:
+            return search
+        inner = Search(lifted.model, search.context, lifted.start(), lifted)
+        forms.carry_points(search, inner)
+        forms.carry_box(search, inner)
+        tighten(inner, thorough=False)
+        return inner

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.local.witness import Settled
 from popsolve.prove.evidence import Curve, Point
 from popsolve.search.attempt import Attempt
@@ -37,7 +38,7 @@ def seek_curve(search: Search) -> None:
         points = [points[k] for k in context.rng.permutation(len(points))]  # only a few are used: others each time
         rounded = search.form is not None and search.form.problem.graph.rounded
         curve = find_curve(model, search.points.ranges, points, context.rng, context.deadline, rounded)
-    search.journal.work += _SECONDS
+    effort.spend(_SECONDS)
     start = curve and search.points.stated(Settled([x.at_zero() for x in curve], 0.0))
     if curve and start and start.verified:
         known.accept_curve(Curve(curve, start))

@@ -38,7 +38,6 @@ class Denominator(FollowUp):
         design = self._design(hierarchy.kind, level)
         if design is not None and self._affordable(design):
             self._power += 1
-            self.journal.work += design.cost.seconds
             self._solve(design, level)
 
     def _design(self, kind: str, level: float) -> Design | None:

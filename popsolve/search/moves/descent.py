@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats
 from popsolve.local.multistart import multistart
 from popsolve.presolve.extent import extents
@@ -17,8 +18,8 @@ from popsolve.search.state import Search
 
 _SHARE = 0.3  # of the time left, for one round of starts
 _FARTHEST = 1e15
-_RESTART_GROWTH = 3  # the other moves' work must grow by this factor, and by a second, between two rounds
-_STARTS_A_SECOND, _MOST_STARTS = 3, 30
+_FIRST_RESTART, _RESTART_GROWTH = 0.4, 2  # between two rounds, the work must grow by these seconds and this factor
+_RESTART_SHARE, _MOST_STARTS = 0.08, 100
 
 
 class FirstDescent(Move):
@@ -31,21 +32,20 @@ class FirstDescent(Move):
         if self.options.order or self.options.no_solve:
             descend(self.search, 4 if n <= MEDIUM else 1)
         else:
-            descend(self.search, 8 if n <= MEDIUM else 3 if n <= LARGE else 1)
+            descend(self.search, 8 if n <= MEDIUM else 3 if n <= LARGE else 1, 0.0)
 
 
 class Restarts(Move):
-    """More starts, the longer the gap stays open."""
+    """More starts, the longer the gap stays open. Trees have their own, and leave it little credit."""
 
     _work = 0.0  # of the whole search, at the last round
 
     def cost(self) -> float | None:
-        return 0.0 if self.journal.work > 1 + _RESTART_GROWTH * self._work else None
+        return 0.0 if self.journal.work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
 
     def run(self) -> None:
         self._work = self.journal.work
-        small = self.search.model.n <= MEDIUM
-        descend(self.search, min(_MOST_STARTS, int(_STARTS_A_SECOND * self._work)) if small else 2)
+        descend(self.search, _MOST_STARTS, _RESTART_SHARE * self._work)
 
 
 class LastDescent(Move):
@@ -63,19 +63,25 @@ class LastDescent(Move):
         descend(self.search, few if self.search.model.n > LARGE else many)
 
 
-def descend(search: Search, count: int) -> None:
+def descend(search: Search, count: int, work: float = math.inf) -> None:
+    """From up to so many starts; beyond the given work, only while there is credit."""
+    stop, made = effort.spent() + work, 0
     points, known, context, before = search.points, search.known, search.context, search.known.value
     search.journal.on_start("local search")
-    with context.timing("refine"):
-        hints = [] if points.strays else [search.start, *_far_starts(search)]
-        deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
-        for x in multistart(points.local, *known.box, hints, count, context.rng, deadline):
+    hints = [] if points.strays else [search.start, *_far_starts(search)]
+    deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
+    ends = multistart(points.local, *known.box, hints, count, context.rng, deadline)
+    while made < len(hints) or effort.spent() < stop or points.credit > 0:
+        with context.descending():
+            if (x := next(ends, None)) is None:
+                break
+            made += 1
             if points.offer(x) and search.done:
                 break
-        if known.value < before and search.model.integer.any():
-            points.improve(deadline)
-    if known.value < before - TIE * known.size or not known.points:
-        search.journal.on_step(f"local search from {count} start{'s' * (count > 1)}", None)
+    if known.value < before and search.model.integer.any() and not search.done:
+        points.improve(deadline, max(stop - effort.spent(), 0.0))
+    if known.value < before - TIE * known.size or not (known.points or before < math.inf or made == 0):
+        search.journal.on_step(f"local search from {made} start{'s' * (made > 1)}", None)
 
 
 def _far_starts(search: Search) -> list[Floats]:

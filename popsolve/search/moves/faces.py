@@ -62,7 +62,6 @@ class FacialReduction(FollowUp):
             return None
         sdp = lmi.sdp.keep_lines(keep)
         relaxation = replace(relaxation, assembly=replace(relaxation.assembly, sdp=sdp))
-        self.journal.work += attempt.seconds
         fresh = Attempt(attempt.design, relaxation, Lmi(sdp), seconds=attempt.seconds)
         return attempts.solve(fresh, search.context, replace(search.goal(), quick=True))
 

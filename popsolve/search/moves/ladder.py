@@ -16,7 +16,7 @@ from popsolve.search.state import Search
 
 _EXTRA_ORDERS = 5  # above the lowest; beyond that the monomial basis is too ill-conditioned to gain anything
 _EXTRA_ADAPTIVE_ORDERS = 4  # more, since its orders are small steps
-_SHARE = 0.5  # of the other moves' work
+_SHARE, _TRAILING = 0.5, 0.2  # of the other moves' work; less while a tree without SDPs does best
 _SETBACK = 3  # divides the budget whenever a higher order gives a worse bound
 _EARLY = 4 * CHEAP  # the lowest order goes first if it costs no more
 _SLOW_NODE = CHEAP / 5  # if it costs more, branching wants a thinner relaxation too
@@ -54,7 +54,12 @@ class Ladder(Move):
         return None
 
     def budget(self, others: float) -> float:
-        return math.inf if self._next and self._next.urgent else (CHEAP + _SHARE * others) / _SETBACK**self._setbacks
+        if self._next and self._next.urgent:
+            return math.inf
+        start = (
+            -CHEAP if self.search.model.links and not self.options.relaxation else CHEAP
+        )  # estimators are weak at first
+        return (start + (_SHARE if self.journal.semidefinite else _TRAILING) * others) / _SETBACK**self._setbacks
 
     def run(self) -> None:
         assert self._next is not None

@@ -94,7 +94,6 @@ class Listing(Move):
         scheduler = Scheduler(closer, self._strategy)
         while closer.journal.work < _SECONDS and closer.known.bound.safe <= TIE and scheduler.step():
             pass
-        self.journal.work += closer.journal.work
         if closer.known.bound.safe > TIE:
             return inside
         points = [search.points.judge(frame.outward(point.exact)) for point in closer.known.points]

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.presolve.frame import Frame, can_shift
 from popsolve.presolve.reduce import Presolved
 from popsolve.prove.evidence import TIE, Bound
@@ -67,6 +68,7 @@ class Nested(Move):
         if self._turns is None or self._behind():
             return math.inf
         leading = self._turns.search.known.bound.safe >= self.known.bound.safe - TIE * self.known.size
+        leading &= self.journal.semidefinite or not self.search.model.links
         return CHEAP + (_LEADING if leading else _TRAILING) * others if self.journal.roots else -math.inf
 
     def run(self) -> None:
@@ -75,10 +77,7 @@ class Nested(Move):
         if self._turns is None or self._quick is None:
             return
         inner = self._turns.search
-        before, inner.journal.patience = (
-            inner.journal.work,
-            inner.journal.work + self.journal.patience - self.journal.work,
-        )
+        inner.journal.patience = inner.journal.work + self.journal.patience - self.journal.work
         if not self.runs or self._behind():
             forms.carry_points(self.search, inner)
             forms.carry_box(self.search, inner)
@@ -88,7 +87,7 @@ class Nested(Move):
             self._turns.step()
         else:
             self._designed = True
-        self.journal.work += inner.journal.work - before + _TURN
+        effort.spend(_TURN)
         self._share(inner)
         self._value = self.known.value
 

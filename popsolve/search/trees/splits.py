@@ -1,8 +1,7 @@
-"""Where to split a box."""
+"""Where to split a box, by the moments of its SDP relaxation."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from popsolve.presolve.model import Model
 from popsolve.relax.constraints import complementary_pair
 from popsolve.relax.moments import Moments
 from popsolve.relax.monomials import as_rows
+from popsolve.search.trees.pseudocosts import DOWN, SPATIAL, UP, Pseudocosts
 
 _FRACTION = 1e-3
 _FAR = 1e15  # beyond this, floats no longer tell neighbouring integers apart
@@ -33,29 +33,19 @@ class Split(NamedTuple):
 
 
 class Brancher:
-    """Learns pseudocosts: the gain in the bound for each unit of `Split.moves`."""
-
     def __init__(self, model: Model, box: Box) -> None:
         self._model = model
         self._widths = box[1] - box[0]
         self._pairs = np.array([p for p in map(complementary_pair, model.equalities) if p], dtype=np.intp).reshape(
             -1, 2
         )
-        self._gains, self._counts = np.zeros((2, 3, model.n))  # down, up, and spatial
+        self._costs = Pseudocosts(model.n)
         nonlinear = {i for terms in model.polynomials() for m in terms if len(m) > 1 for i in m}
         nonlinear.update(*(exact.support(link.argument) for link in model.links))
         self._useful = model.integer | np.isin(np.arange(model.n), list(nonlinear))
 
     def learn(self, split: Split, side: int, gain: float) -> None:
-        if math.isfinite(gain) and split.moves[side] > 0:
-            row = side if split.discrete else 2
-            self._gains[row, split.variable] += max(gain, 0.0) / split.moves[side]
-            self._counts[row, split.variable] += 1
-
-    def _costs(self, row: int) -> Floats:
-        gains, counts = self._gains[row], self._counts[row]
-        mean = float(np.mean(gains[counts > 0] / counts[counts > 0])) if gains.any() else 1.0
-        return (gains + mean) / (counts + 1)
+        self._costs.learn(side if split.discrete else SPATIAL, split.variable, gain, split.moves[side])
 
     def split(self, box: Box, x: Floats, moments: Moments | None) -> Split | None:
         """None if nothing is left to split."""
@@ -79,7 +69,7 @@ class Brancher:
         fraction = x - np.floor(x)
         fractional = self._model.integer & open_ & (np.minimum(fraction, 1 - fraction) > _FRACTION)
         if fractional.any():
-            down, up = self._costs(0) * fraction, self._costs(1) * (1 - fraction)
+            down, up = self._costs.of(DOWN) * fraction, self._costs.of(UP) * (1 - fraction)
             weight = 1 + 3 * errors / (errors.max() or 1.0)
             i = int(np.argmax(np.where(fractional, (down + 1e-9) * (up + 1e-9) * weight, -1)))
             return Split(i, _cut(box, i, np.floor(x[i]), np.ceil(x[i])), [fraction[i], 1 - fraction[i]], True)
@@ -89,7 +79,7 @@ class Brancher:
             if both.max() > 1e-10:
                 i, j = self._pairs[int(np.argmax(both))]
                 return Split(int(i), [_fixed(box, i), _fixed(box, j)], [0.0, 0.0], False)
-        scores = errors * np.sqrt(self._costs(2))
+        scores = errors * np.sqrt(self._costs.of(SPATIAL))
         if not errors.max() > _EXACT:  # the relaxation looks exact, so only a smaller box can sharpen its bound
             scores = share + 1e-300 * open_
         i = int(np.argmax(scores))

@@ -1,4 +1,4 @@
-"""Branch and bound on one kind of relaxation, best bound first."""
+"""Branch and bound on one kind of SDP relaxation, best bound first."""
 
 from __future__ import annotations
 
@@ -8,29 +8,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popsolve.algebra import exact
+from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.prove.evidence import TIE, Bound, Cover
 from popsolve.prove.shrink import shrink
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations
 from popsolve.search.attempt import Attempt
-from popsolve.search.splits import Brancher, Split
 from popsolve.search.state import Search
+from popsolve.search.trees.base import Tree
+from popsolve.search.trees.splits import Brancher, Split
 
-BRANCHING = "branch and bound"
-
-_SHARE_OF_GAP = 0.9  # a node this close to the best value is closed
-_NODE_SECONDS, _DESCENT_SECONDS = 2e-3, 5e-3
-_SHRUNK, _SHRUNK_SIDES = (
-    0.4,
-    0.2,
-)  # if this share of the sides shrank so far, a new relaxation is worth more than a split
+_NODE_SECONDS = 2e-3
+_SHRUNK, _SHRUNK_SIDES = 0.4, 0.2  # if so many sides shrank so far, a new relaxation is worth more than a split
 _WHOLE = 1e-2  # a mean this close to whole numbers rounds well
 _SHARP = 1e-3  # a scaled variance below this marks a point rather than a cloud
 _NEARLY_FEASIBLE = 1e-4
-_FIRST_DESCENTS = 5
-_NODES_A_DESCENT, _NODES_A_DESCENT_WITHOUT_POINT = 10, 3
 
 
 @dataclass(order=True)
@@ -42,22 +35,17 @@ class _Node:
     origin: tuple[Split, int] | None = field(compare=False)
 
 
-class Tree:
-    """`work` is in estimated seconds, so that the course of a run does not depend on the machine's speed."""
-
+class SemidefiniteTree(Tree):
     def __init__(self, search: Search, root: Attempt) -> None:
-        self.search, self.hierarchy = search, root.design.hierarchy
-        self.nodes, self.work = 1, 0.0
+        super().__init__(search)
+        self.hierarchy, self.nodes = root.design.hierarchy, 1
+        self.basis = f"{self.hierarchy.kind} order {self.hierarchy.order}"
         self._brancher = Brancher(search.model, search.known.box)
-        self._lattice = search.model.step(search.model.objective)
         self._open: list[_Node] = []
         self._closed = Bound.proved(math.inf)
         self._leaves: list[tuple[float, Box]] = []  # boxes that may hold a minimiser, with their bounds
-        self._count = self._searches = 0
+        self._count = 0
         self._expand(_Node((0.0, 0), search.known.box, Bound.proved(root.bound.safe), search.point, None), root)
-
-    def __str__(self) -> str:
-        return f"{BRANCHING} on {self.hierarchy.kind} order {self.hierarchy.order}, {self.nodes} nodes"
 
     @property
     def finished(self) -> bool:
@@ -65,47 +53,21 @@ class Tree:
 
     @property
     def bound(self) -> Bound:
-        """Of the whole search box."""
         safe = min((node.bound.safe for node in self._open), default=math.inf)
         return self._closed.min(Bound(safe, self._open[0].bound.best if self._open else math.inf))
 
     @property
-    def cutoff(self) -> float:
-        """Points above this are of no interest."""
-        search, value = self.search, self.search.known.value
-        if search.constant:
-            return math.inf
-        if search.listing:
-            return value + TIE * search.known.size
-        return value - max(_SHARE_OF_GAP * search.tolerance, 0.99 * float(self._lattice))
-
-    @property
     def cover(self) -> Cover:
-        """Once it is finished, and was listing."""
         return Cover([box for bound, box in self._leaves if bound <= self.cutoff])
 
     def grow(self, work: float) -> None:
-        stop = self.work + work
-        while self._open and self.work < stop and not self.search.done:
+        stop = effort.spent() + work
+        while self._open and effort.spent() < stop and not self.search.done:
             self._visit(heapq.heappop(self._open))
         self.search.known.accept_bound(self.bound)
 
     def _close(self, bound: Bound) -> None:
         self._closed = self._closed.min(self._lifted(bound))
-
-    def _lifted(self, bound: Bound) -> Bound:
-        """Rounded up to the next value that the objective can take."""
-        if not self._lattice:
-            return bound
-        step, base = self._lattice, self.search.model.objective.get((), 0)
-        return Bound(
-            *(
-                max(b, exact.round_down(base + math.ceil((exact.rational(b) - base) / step) * step))
-                if math.isfinite(b)
-                else b
-                for b in bound
-            )
-        )
 
     def _push(self, box: Box, bound: Bound, point: Floats, origin: tuple[Split, int] | None) -> None:
         self._count += 1
@@ -116,7 +78,7 @@ class Tree:
         if node.bound.best >= cutoff:
             return self._close(node.bound)
         self.nodes += 1
-        self.work += _NODE_SECONDS
+        effort.spend(_NODE_SECONDS)
         with search.context.timing("build"):
             box = search.propagator.tighten(*node.box, cutoff)
         self._close(Bound.proved(cutoff))  # for what the tightening removed
@@ -130,7 +92,6 @@ class Tree:
         if design is not None:
             goal = replace(search.goal(), cutoff=cutoff, rough=True, strict=True)
             attempt = attempts.solve(attempts.prepare(design, search.context), search.context, goal)
-            self.work += design.cost.seconds
             bound = bound.max(attempt.bound)
             if node.origin is not None:
                 self._brancher.learn(*node.origin, min(bound.best, cutoff) - node.bound.best)
@@ -170,10 +131,7 @@ class Tree:
             cover = relaxations.harvest(search, attempt, box, draws=0)
             self._leaves += [(attempt.bound.safe, part) for part in cover.boxes] if cover else []
             return cover is not None
-        interval = _NODES_A_DESCENT if known.points else _NODES_A_DESCENT_WITHOUT_POINT
-        if self._promising(attempt, x) or self._searches < _FIRST_DESCENTS + self.nodes / interval:
-            self._searches += 1
-            self.work += _DESCENT_SECONDS
+        if self._promising(attempt, x) or search.points.credit > 0:
             before = known.value
             found = search.points.refine(x, *box)
             if found is not None and known.points and known.value < before - search.tolerance:

@@ -1,0 +1,1 @@
+"""Branch and bound, on each kind of relaxation."""

@@ -1,0 +1,44 @@
+"""How fast a tree closes the gap, and so which of several deserves the time."""
+
+from __future__ import annotations
+
+import math
+
+from popsolve import effort
+from popsolve.search.trees.base import Tree
+
+_WINDOW = 3.0  # the pace is measured since the work was this many times less
+_SLOWEST, _EVER = 1e-3, 1e6  # a pace; and seconds
+
+
+class Pace:
+    def __init__(self, tree: Tree) -> None:
+        self.tree, self.work = tree, 0.0
+        self._history: list[tuple[float, float]] = []  # work and bound
+
+    def grow(self, work: float) -> None:
+        """Local searches serve all trees, so their work does not count."""
+        context = self.tree.search.context
+        before = effort.spent() - context.descents
+        self.tree.grow(work)
+        self.work += effort.spent() - context.descents - before + 1e-4
+        self._history.append((self.work, self.tree.bound.best))
+
+    @property
+    def hopeful(self) -> bool:
+        return self.outlook[0] < math.log(_EVER)
+
+    @property
+    def outlook(self) -> tuple[float, float]:
+        """Lower is better: the logarithm of the work that closing will take, if the gap falls like a power of it."""
+        if not self._history:
+            return math.inf, math.inf
+        (work, bound), cutoff = self._history[-1], self.tree.cutoff
+        before, old = next((past for past in reversed(self._history) if _WINDOW * past[0] <= work), self._history[0])
+        if not math.isfinite(cutoff - old) or before == work:
+            return math.inf, -bound
+        tolerance = max(self.tree.search.known.value - cutoff, 1e-12 * abs(cutoff), 1e-300)
+        gap, earlier = (max(cutoff - b, 0.0) + tolerance for b in (bound, old))
+        # Trees end sooner than a power would: near the end, the gap falls by equal steps for each doubling.
+        pace = max(math.log(earlier / gap) / math.log(work / before), _SLOWEST)
+        return math.log(work) + min(math.log(gap / tolerance), 3.0) / pace, -bound
