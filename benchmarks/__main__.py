@@ -1,4 +1,4 @@
-"""Run benchmarks, print Markdown, and save it with the raw figures. With no section: all but score and systems."""
+"""Run benchmarks, print Markdown, and save it with the raw figures. With no section: all that need no collection."""
 
 from __future__ import annotations
 
@@ -24,12 +24,13 @@ from benchmarks.sections.plot import plot
 from benchmarks.sections.relaxations import adaptive, chains, dense, kkt, small
 from benchmarks.sections.score import score, systems
 from benchmarks.sections.scripts import batch, reading
+from benchmarks.sections.sets import sample, sets, speed, written
 from benchmarks.sections.startup import startup
 from benchmarks.sections.whole import whole
 from benchmarks.settings import ROOT, Settings
 
 _DEFAULT = (startup, kkt, small, adaptive, dense, chains, growth, hierarchies, build, whole, reading, batch, plot)
-SECTIONS = {section.__name__: section for section in (*_DEFAULT, score, systems)}
+SECTIONS = {section.__name__: section for section in (*_DEFAULT, score, systems, sets, sample, written, speed)}
 
 
 def _positive(kind: type) -> Callable[[str], float]:
@@ -62,7 +63,7 @@ def _parse() -> tuple[list[str], Settings]:
     add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="the SDP solvers to compare with")
     add("--only", default="", metavar="TEXT", help="only the cases or files with this in their name")
     add("--output", type=_path, metavar="DIR", help="default: build/bench, or build/bench/quick")
-    add = parser.add_argument_group("score and systems").add_argument
+    add = parser.add_argument_group("the public collections").add_argument
     add("--corpus", type=_path, default=ROOT.parent / "shared/corpus", metavar="DIR", help="holds reference.csv")
     add("--min-variables", type=int, default=0, metavar="N")
     add("--max-variables", type=int, default=sys.maxsize, metavar="N")

@@ -11,12 +11,12 @@ from benchmarks.process import Run, execute, failure, repeated
 from benchmarks.settings import Settings
 
 COMMAND = [sys.executable, "-m", "popsolve"]
-_WARM = [sys.executable, "-m", "benchmarks.workers.warm"]
+WARM = [sys.executable, "-m", "benchmarks.workers.warm"]
 
 
 def once(file: Path, options: str, settings: Settings, warm: bool = False, timeout: float | None = None) -> Run:
     """`warm` loads the engines first, as for the peers; in the real command a short solve is mostly imports."""
-    output = execute([*(_WARM if warm else [*COMMAND, "--json"]), file, *shlex.split(options)], settings, timeout)
+    output = execute([*(WARM if warm else [*COMMAND, "--json"]), file, *shlex.split(options)], settings, timeout)
     result = output.record()
     if result is None:
         return failure(output)

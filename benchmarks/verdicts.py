@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any, NamedTuple
+
+import gmpy2
+from gmpy2 import mpfr
 
 from popsolve.algebra.formula import Formula
 from popsolve.modelling.problem import Problem
 
 TOLERANCE = 1e-4  # of a reference value, and the gap that is asked for
-_FEASIBLE = Fraction(1_000_001, 10**12)  # 1e-6, with room for the solver's rounding at that edge
+_FEASIBLE = 1.000001e-6  # with room for the solver's rounding at that edge
+_BITS = 200
+_SPELLINGS = {
+    "abs": abs,
+    "arctan": gmpy2.atan,
+    "errorf": lambda t: gmpy2.erfc(-t / gmpy2.sqrt(2)) / 2,
+    "log of a base": gmpy2.log,
+}
 
 
 class Reference(NamedTuple):
@@ -76,7 +86,6 @@ def _claim_faults(result: dict[str, Any], reference: Reference, problem: Problem
 
 
 def _point_faults(problem: Problem, solution: dict[str, Any]) -> Iterator[str]:
-    """In rational arithmetic."""
     values = [solution["values"].get(variable.name) for variable in problem.variables]
     if None in values:
         yield "a point lacks a variable"
@@ -85,17 +94,46 @@ def _point_faults(problem: Problem, solution: dict[str, Any]) -> Iterator[str]:
         allowed = {"real": True, "integer": value == round(value), "spin": abs(value) == 1}[variable.domain]
         if not (allowed and variable.lower <= value <= variable.upper):
             yield f"a point is outside the domain of {variable.name}"
-    point = [Fraction(value) for value in values]
+    point = _Point(problem, values)
     for row in problem.constraints:
-        total, size = _evaluate(row.body, point)
-        if {"==": abs(total), "<=": total, ">=": -total}[row.relation] > _FEASIBLE * size:
+        total, slack = point.evaluate(row.body)
+        if not {"==": abs(total), "<=": total, ">=": -total}[row.relation] <= slack:
             yield f"a point violates {row.name}"
-    total, size = _evaluate(problem.objective, point)
-    if abs(total - Fraction(solution["objective"])) > _FEASIBLE * size:
+    total, slack = point.evaluate(problem.objective)
+    if not abs(total - solution["objective"]) <= slack + _FEASIBLE:
         yield "a point does not have its stated objective"
 
 
-def _evaluate(polynomial: Formula, point: list[Fraction]) -> tuple[Fraction, Fraction]:
-    """The value, and the largest term's magnitude if that exceeds 1."""
-    terms = [math.prod((point[i] for i in monomial), start=Fraction(c)) for monomial, c in polynomial.terms.items()]
-    return sum(terms, Fraction(0)), max([Fraction(1), *map(abs, terms)])
+class _Point:
+    """In MPFR. It also has the values at some points that are a few roundings away."""
+
+    def __init__(self, problem: Problem, values: list[float]) -> None:
+        self._graph, rng = problem.graph, random.Random(0)
+        shaken = ([x + rng.choice((-4, 4)) * math.ulp(x or 1e-3) for x in values] for _ in range(4))
+        self._tables = [self._table(point) for point in (values, *shaken)]
+
+    def _table(self, point: list[float]) -> dict[int, Any]:
+        with gmpy2.context(precision=_BITS):
+            table = dict(enumerate(mpfr(repr(float(x))) for x in point))
+            for node, definition in self._graph.definitions.items():
+                t = sum(_terms(definition, table))
+                if (function := self._graph.calls.get(node)) is None:
+                    table[node] = t
+                elif function.exponent is not None:
+                    table[node] = t ** mpfr(function.exponent)
+                else:
+                    table[node] = (_SPELLINGS.get(function.name) or getattr(gmpy2, function.name))(t)
+        return table
+
+    def evaluate(self, formula: Formula) -> tuple[Any, Any]:
+        """The value, and how far it may be off: by the tolerance for its largest term, and by rounding the point."""
+        with gmpy2.context(precision=_BITS):
+            terms, *others = (_terms(formula.written, table) for table in self._tables)
+            moves = [abs(sum(other) - sum(terms)) for other in others]
+            return sum(terms), _FEASIBLE * max([0, *map(abs, terms)]) + 4 * max(
+                [0, *filter(gmpy2.is_finite, map(mpfr, moves))]
+            )
+
+
+def _terms(written: dict[tuple[int, ...], Any], table: dict[int, Any]) -> list[Any]:
+    return [math.prod((table[i] for i in monomial), start=mpfr(c)) for monomial, c in written.items()]

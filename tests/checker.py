@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import precise
 import pytest
 from gmpy2 import isqrt, mpq
 
@@ -62,6 +63,9 @@ def terms_at(formula, point):
 
     for node in formula.graph.below([formula.written]):
         values[node] = sum(terms(formula.graph.definitions[node]))
+        if node in formula.graph.calls:
+            values[node] = precise.call(formula.graph.calls[node], values[node])
+            assert values[node] is not None, f"{formula.graph.calls[node]} is undefined at {point}"
     return terms(formula.written)
 
 

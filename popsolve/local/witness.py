@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -26,6 +27,7 @@ _ROUNDS = 3  # of guessing the active rows
 _ACTIVE = 1e-10  # the distance within which a row or a bound counts as met
 _SOLVED = 1e-26  # the distance at which Newton's method stops
 _RANK = 1e-9
+_EXTREME = 1e5
 _FINE, _COARSE = (10**7, 2e-15), (10**3, 1e-7)  # a denominator, and how near such a fraction must be to be tried
 _LEAST_STEP, _INVISIBLE = 1e-18, 1e-15  # into the interior
 _LONGEST_STEP = 1e4  # in units of the margin that it gains
@@ -55,7 +57,8 @@ class Settler:
     def settle(self, start: Sequence[Rational], deadline: float) -> Settled:
         self._deadline, point = deadline, self._clipped(start)
         if self.model.links:
-            return self._settle_links(point)
+            settled = self._settle_links(point)
+            return settled if settled.doubt is not None else self._settle_in_units(point) or settled
         for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
             if (doubt := exists(self.model, self.ranges, Witness(candidate))) is not None:
                 return Settled(candidate, doubt)
@@ -93,6 +96,27 @@ class Settler:
             if (settled.doubt is not None and settled.doubt < _INVISIBLE) or settled.point == start:
                 break
         return settled
+
+    def _settle_in_units(self, point: Exact) -> Settled | None:
+        """Again, where some calls are so tiny or huge that they spoil Newton's method: each in units of its value."""
+        point = self._with_nodes(point)
+        calls = (i for i, rule in self._nodes.items() if isinstance(rule, Link) and point[i])
+        units = {i: abs(point[i]) for i in calls if not 1 / _EXTREME < abs(point[i]) < _EXTREME}
+        if not units:
+            return None
+        model = self.model.map(exact.Substitution({i: {(i,): unit} for i, unit in units.items()}))
+        ranges = list(self.ranges)
+        for i, unit in units.items():
+            low, high = (end if math.isinf(end) else end / unit for end in ranges[i])
+            ranges[i] = low, high
+        settler = Settler(model, ranges, self._listed)
+        settler._deadline = self._deadline
+        found = settler._settle_links([x / units.get(i, 1) for i, x in enumerate(point)])
+        return (
+            None
+            if found.doubt is None
+            else found._replace(point=[x * units.get(i, 1) for i, x in enumerate(found.point)])
+        )
 
     def _prove(
         self, point: Exact, distance: float, pinned: dict[int, Rational], near: list[Terms], guides: list[Terms]

@@ -233,6 +233,10 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "greater_equal": operator.ge,
     "equal": operator.eq,
 }
+# On a plain array of objects, NumPy looks for a method of the function's name.
+for _name in (*FUNCTIONS, "fabs", "hypot"):
+    if hasattr(np, _name):
+        setattr(Expression, _name, lambda *operands, operation=_UFUNCS[_name]: operation(*operands))
 _OPERATORS = {"add", "subtract", "multiply", "divide", "power", "negative", "positive", "square", "matmul", "vecdot"}
 _COMPARISONS = {"less", "greater", "not_equal"}
 

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from gmpy2 import mpq
 
 from popsolve.algebra import exact
-from popsolve.algebra.functions import INVERSE, LOG, XLOGX
+from popsolve.algebra.functions import INVERSE, LOG, LOG_OF_BASE, XLOGX
 from popsolve.algebra.graph import Graph, Sum, add_into
 from popsolve.modelling.problem import Variable
 
+LOGARITHMS = (LOG, LOG_OF_BASE)
 _MOST_TERMS = 2000  # that distributing one product may give
 
 
@@ -72,7 +73,7 @@ class Rewriter:
         return self._signs[i]
 
     def _has_logarithm(self, terms: Sum) -> bool:
-        return any(self.graph.calls.get(i) is LOG for monomial in terms for i in monomial)
+        return any(self.graph.calls.get(i) in LOGARITHMS for monomial in terms for i in monomial)
 
     def _substituted(self, terms: Sum) -> Sum:
         """A sum with logarithms in it is multiplied into its product, if it is the only such factor."""
@@ -92,7 +93,7 @@ class Rewriter:
         """Where the factors of log t add up to a multiple of t."""
         graph, cofactors = self.graph, dict[int, Sum]()
         for monomial, c in terms.items():
-            logarithms = [i for i in monomial if graph.calls.get(i) is LOG]
+            logarithms = [i for i in monomial if graph.calls.get(i) in LOGARITHMS]
             if len(logarithms) == 1 and len(monomial) <= 2:
                 add_into(
                     cofactors.setdefault(logarithms[0], {}),
@@ -109,10 +110,12 @@ class Rewriter:
                 own = [
                     m
                     for m in total
-                    if logarithm in m and len(m) <= 2 and sum(graph.calls.get(i) is LOG for i in m) == 1
+                    if logarithm in m and len(m) <= 2 and sum(graph.calls.get(i) in LOGARITHMS for i in m) == 1
                 ]
-                total = {m: c for m, c in total.items() if m not in own}
                 rest = add_into(dict(cofactor), argument, -ratios[0])
+                if graph.calls[logarithm] is LOG_OF_BASE and any(rest.values()):  # unlike t^t, t^(t + 1) exists at 0
+                    continue
+                total = {m: c for m, c in total.items() if m not in own}
                 add_into(total, {tuple(sorted((logarithm, *m))): c for m, c in rest.items() if c})
                 add_into(total, graph.call(XLOGX, graph.definitions[logarithm]), ratios[0])
                 graph.harmless.add(logarithm)

@@ -15,14 +15,13 @@ from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.expansion import Expansion, View
 from popsolve.algebra.formula import Formula
-from popsolve.algebra.functions import LOG
 from popsolve.algebra.graph import Graph, Sum, Undefined
 from popsolve.algebra.numbers import meant
 from popsolve.modelling.problem import Constraint, Problem, Variable
 from popsolve.presolve.align import align, minimise_out
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
 from popsolve.presolve.frame import Frame, reframed
-from popsolve.presolve.logarithms import Rewriter
+from popsolve.presolve.logarithms import LOGARITHMS, Rewriter
 from popsolve.presolve.model import Link, Model, Ranges, rounded_outward
 from popsolve.presolve.objective import eliminate_objective
 from popsolve.presolve.substitute import Images, drop_contradictions, fix_variables, pair_inequalities
@@ -189,7 +188,7 @@ def _as_model(problem: Problem, ranges: Ranges, view: View) -> Presolved:
         problem.graph,
         [formula.written for formula in (problem.objective, *(row.body for row in rows), *entries)],
     )
-    if LOG in graph.calls.values():
+    if any(function in LOGARITHMS for function in graph.calls.values()):
         rewrite = Rewriter(graph, problem.variables)
         graph, sums = rewrite.graph, list(map(rewrite, sums))
     expand = Expansion(graph, view)

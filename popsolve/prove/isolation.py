@@ -41,7 +41,15 @@ class _Taylor(NamedTuple):
 
 
 def is_isolated(model: Model, ranges: Ranges, point: Sequence[Rational], radii: Floats) -> bool:
-    """Whether each other feasible point within the radii has a higher objective. Integers stay as they are.
+    """Whether each other feasible point within the radii has a higher objective. Integers stay as they are."""
+    sizes, first = np.maximum(1.0, np.abs(exact.to_floats(point))), model.n - model.nodes
+    wider = radii.copy()  # a node that is stationary has so narrow a range that its row would look all curve
+    wider[first:] = np.maximum(radii, sizes * (radii / sizes).max(initial=0.0) * (radii > 0))[first:]
+    return any(_is_strict(model, ranges, point, box) for box in [radii] + [wider] * bool((wider > radii).any()))
+
+
+def _is_strict(model: Model, ranges: Ranges, point: Sequence[Rational], radii: Floats) -> bool:
+    """A sufficient condition of second order, with the higher terms bounded.
 
     With t the step in units of the radii, and multipliers y for the active rows g = a't + n(t), |n| <= N |t|:
     f - f* = (the Lagrangian's curvature and rest) + sum y g. Each y g is at least w g^2 for a w up to y / max g, and

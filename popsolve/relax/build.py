@@ -78,9 +78,13 @@ class Relaxation:
         return self.assembly.sdp
 
 
+def design_seconds(model: Model) -> float:
+    return _SECONDS + _SECONDS_A_TERM * model.size + _SECONDS_A_LINK * len(model.links)
+
+
 def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
     """None if the order is too low even with high terms bounded on the box."""
-    effort.spend(_SECONDS + _SECONDS_A_TERM * model.size + _SECONDS_A_LINK * len(model.links))
+    effort.spend(design_seconds(model))
     model = enclosed(model, 2 * hierarchy.order, framing.point)
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))

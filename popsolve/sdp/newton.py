@@ -51,7 +51,8 @@ class Newton:
             if size <= accuracy or turn == _ROUNDS or (turn > 1 and not size < 0.5 * before):
                 break
             step = self._solve(residual)
-            weight = float(residual @ step)
+            if not (weight := float(residual @ step)):
+                break
             direction, last = step + weight / last * direction, weight
             image = self._symmetric(self.scale(self._lmi.apply(direction)))
             length = weight / (image @ image)

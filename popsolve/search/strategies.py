@@ -10,6 +10,7 @@ from popsolve.search.moves.convexity import Convexity
 from popsolve.search.moves.curves import CurveSearch, Runaway
 from popsolve.search.moves.denominator import Denominator
 from popsolve.search.moves.descent import FirstDescent, LastDescent, Restarts
+from popsolve.search.moves.enumeration import Enumeration
 from popsolve.search.moves.faces import FacialReduction
 from popsolve.search.moves.ladder import Ladder
 from popsolve.search.moves.listing import Listing
@@ -39,6 +40,7 @@ AUTOMATIC: Strategy = (
     Tightening,
     Convexity,
     lambda search: Listing(search, _WHOLE),
+    Enumeration,
     Patience,
     lambda search: Lifted(search, _BOUNDING),
     lambda search: Aligned(search, _BOUNDING),

@@ -3,6 +3,7 @@ import random
 import struct
 
 import pytest
+from random_formulas import formula
 from shared_files import CORPUS, PROBLEMS, needs_corpus, references
 from stated import domains, everything, objective, rows
 
@@ -92,3 +93,16 @@ def test_write(tmp_path):
         with pytest.raises(popsolve.Error) as caught:
             popsolve.write(problem, tmp_path / path)
         assert caught.value.kind == kind
+
+
+@pytest.mark.parametrize("format", ["gms", "pop"])
+def test_functions_and_brackets_come_back_as_written(format):
+    for seed in range(60):
+        text = formula(random.Random(seed), "xy", 4)
+        problem = popsolve.parse(f"variables x, y; row: {text} <= 0", "pop")
+        copy = again(problem, format)
+        assert copy.functions == problem.functions, text
+        for point in ([0.31, 0.77], [-0.6, 1.9]):
+            assert copy.constraints[0].body.value(point) == pytest.approx(
+                problem.constraints[0].body.value(point), nan_ok=True
+            )

@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
-
 from popsolve.presolve.cones import is_arrow
-from popsolve.search import forms
-from popsolve.search.moves.tightening import tighten
 from popsolve.search.scheduler import Move
-from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 from popsolve.search.trees.base import Tree
 from popsolve.search.trees.pace import Pace
@@ -17,8 +11,6 @@ from popsolve.search.trees.semidefinite import SemidefiniteTree
 
 _LEADER, _HOPELESS = 4.0, 1.0  # the tree with the best outlook gets this many times the time of all others
 _SHORTEST, _LONGEST, _GROWTH = 0.03, 0.4, 0.1  # a turn's seconds, which grow with this share of the work so far
-_MOST_DIMENSIONS, _SLOWEST_BOX = 20, 1e-3  # for a tree on intervals
-_FEWEST_DIMENSIONS = 4  # up to so many, no LP can compete with it
 
 
 class Branching(Move):
@@ -36,7 +28,12 @@ class Branching(Move):
 
     def run(self) -> None:
         search, seconds = self.search, self.cost() or 0.0
-        new = list(self._cheap_trees()) if self._waiting else []
+        new: list[Tree] = []
+        if self._waiting:
+            from popsolve.search.trees.nursery import cheap_trees
+
+            with search.context.timing("build"):
+                new += cheap_trees(search)
         for root in self.journal.roots[self._planted :]:
             if root.design.hierarchy.kind != "term" or self.options.relaxation == "term":
                 new.append(SemidefiniteTree(search, root))
@@ -65,34 +62,3 @@ class Branching(Move):
         orders = [pace for pace in paces if isinstance(pace.tree, SemidefiniteTree)]
         kept = [*orders[:1], *orders[-1:], *sorted(orders, key=lambda pace: pace.outlook)[:1]]
         return [pace for pace in paces if pace not in orders or pace in kept]
-
-    def _cheap_trees(self) -> Iterator[Tree]:
-        from popsolve.search.trees.affine import AffineBounder
-        from popsolve.search.trees.batched import BatchedTree
-        from popsolve.search.trees.linear import LinearBounder
-
-        search = self.search
-        if not 0 < search.model.n - search.model.nodes <= LARGE:
-            return
-        inner = self._lifted()
-        with contextlib.suppress(OverflowError), search.context.timing("build"):
-            affine = AffineBounder(inner.model, inner.known.box)
-            if 0 < affine.dimension <= _MOST_DIMENSIONS and affine.seconds <= _SLOWEST_BOX:
-                yield BatchedTree(search, inner, affine)
-            if affine.dimension > _FEWEST_DIMENSIONS or not affine.dimension or affine.seconds > _SLOWEST_BOX:
-                yield BatchedTree(search, inner, LinearBounder(inner.model, inner.known.box))
-
-    def _lifted(self) -> Search:
-        """Squares and shared sums give narrower intervals than their expansions. A cover cannot change its form."""
-        search, form = self.search, self.search.form
-        if form is None or search.listing or len(form.graph.definitions) <= len(form.nodes):
-            return search
-        with search.context.timing("build"):
-            lifted = forms.lifted_form(form, self.options)
-        if lifted.contradiction and not form.contradiction:
-            return search
-        inner = Search(lifted.model, search.context, lifted.start(), lifted)
-        forms.carry_points(search, inner)
-        forms.carry_box(search, inner)
-        tighten(inner, thorough=False)
-        return inner

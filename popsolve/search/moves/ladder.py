@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from popsolve.relax.adaptive import repeats_previous
-from popsolve.relax.build import Design, Hierarchy
+from popsolve.relax.build import Design, Hierarchy, design_seconds
 from popsolve.search import relaxations
 from popsolve.search.moves.tightening import HEADROOM, tighten
 from popsolve.search.scheduler import Move
@@ -39,12 +39,18 @@ class Ladder(Move):
         self.insists = bool(self.options.export)
         self._rungs = self._climb()
         self._next: _Rung | None = None
-        self._setbacks = 0
+        self._setbacks, self._due = 0, False
         self._tightened = math.inf  # the best value when the box was last tightened
 
     def cost(self) -> float | None:
         if self.search.done and self.journal.shown is not None:
             return None
+        if (
+            self._next is None
+            and (design := design_seconds(self.search.model)) > self.budget(self.journal.work - self.spent) - self.spent
+            and not self._due
+        ):
+            return design  # even finding the cost of a relaxation has to wait for its turn
         while (rung := self._next or next(self._rungs, None)) is not None:
             self._next = rung if self._affordable(rung) else None
             if self._next is not None:
@@ -62,11 +68,13 @@ class Ladder(Move):
         return (start + (_SHARE if self.journal.semidefinite else _TRAILING) * others) / _SETBACK**self._setbacks
 
     def run(self) -> None:
-        assert self._next is not None
+        self._due = self._next is None
+        if self._next is None:
+            return
         search, journal, known = self.search, self.journal, self.known
         rung, self._next = self._next, None
         design: Design | None = rung.design
-        self._tightened = self._tightened if self.runs else rung.ceiling
+        self._tightened = self._tightened if journal.roots else rung.ceiling
         if search.tightens and known.value < self._tightened - HEADROOM * known.size:
             tighten(search)
             self._tightened, design = known.value, search.design(rung.design.hierarchy)

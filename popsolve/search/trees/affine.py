@@ -28,7 +28,7 @@ _SECONDS_A_SLOT, _SECONDS_A_COEFFICIENT, _SECONDS_AN_ENTRY, _SECONDS_A_PIVOT = 2
 
 
 class AffineBounder:
-    basis = "intervals"
+    basis, legacy_bytes = "intervals", 0
 
     def __init__(self, model: Model, box: Box) -> None:
         rules, rest = solved(model, box)

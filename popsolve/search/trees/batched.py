@@ -34,6 +34,7 @@ class Brood(NamedTuple):
 class Bounder(Protocol):
     basis: str
     batch: int  # nodes at a time
+    legacy_bytes: int
     variables: Ints  # those that its boxes span
 
     def root(self) -> Nodes: ...
@@ -47,7 +48,7 @@ class BatchedTree(Tree):
     def __init__(self, search: Search, inner: Search, bounder: Bounder) -> None:
         super().__init__(search)
         self.basis, self._inner, self._bounder = bounder.basis, inner, bounder
-        self._frontier, self._outside = Frontier(bounder.root()), inner.known.outside
+        self._frontier, self._outside = Frontier(bounder.root(), bounder.legacy_bytes), inner.known.outside
         self._closed, self._stuck, self._credit = math.inf, 0, 0.0
         self._zones = Zones(inner, bounder.variables) if search.listing else None
 
@@ -83,7 +84,7 @@ class BatchedTree(Tree):
     def _absorb(self, brood: Brood) -> None:
         self._frontier.add(brood.children, brood.divers)
         if brood.better is not None and self._credit > 0:
-            self._credit -= self._descend(brood.better)
+            self._credit -= self._descend(brood.better, True)
         elif brood.guess is not None and self.search.points.credit > 0:
             self._descend(brood.guess)
         for k in range(len(brood.stuck.bounds)):
@@ -92,10 +93,11 @@ class BatchedTree(Tree):
                 if self._zones is not None:
                     self._zones.add(brood.stuck.pick([k]))
 
-    def _descend(self, x: Floats) -> float:
+    def _descend(self, x: Floats, seems_feasible: bool = False) -> float:
         """Gives the effort, if it was in vain."""
         inner, before, start = self._inner, self.search.known.value, effort.spent()
-        inner.points.refine(x)
+        if not (seems_feasible and inner.model.integer.all() and inner.points.offer(x)):
+            inner.points.refine(x)
         if inner is not self.search:
             forms.carry_points(inner, self.search)
         return 0.0 if self.search.known.value < before else effort.spent() - start

@@ -29,8 +29,13 @@ class Nodes(NamedTuple):
         return cls(np.concatenate(boxes, axis=2), np.concatenate(bounds), np.concatenate(legacies))
 
 
+def objects(legacies: list[Any]) -> Any:
+    return np.fromiter(legacies, object, len(legacies))
+
+
 class Frontier:
-    def __init__(self, root: Nodes) -> None:
+    def __init__(self, root: Nodes, legacy_bytes: int) -> None:
+        self._bytes = root.boxes.nbytes + legacy_bytes
         self._parts, self._next, self._first = [root], root.pick(slice(0)), root.pick(slice(0))
 
     def __len__(self) -> int:
@@ -50,11 +55,12 @@ class Frontier:
     def take(self, count: int, cutoff: float) -> Nodes:
         """About the best ones; among equals, the newest. Those beyond the cutoff are dropped."""
         first, self._first = self._first, self._first.pick(slice(0))
-        count = max(1, count - len(first.bounds))
+        if (count := count - len(first.bounds)) <= 0:
+            return first
         if len(self._next.bounds) < count:
             nodes = Nodes.join([*self._parts, self._next])
             live = np.flatnonzero(nodes.bounds < cutoff)
-            keys = nodes.bounds[live] * (1 if nodes.boxes.nbytes < _MOST_BYTES else -1)
+            keys = nodes.bounds[live] * (1 if len(live) * self._bytes < _MOST_BYTES else -1)
             order = live[::-1][np.argsort(keys[::-1], kind="stable")]
             chosen = max(1, len(live) // (_SHARE * count)) * count
             self._parts, self._next = [nodes.pick(np.sort(order[chosen:]))], nodes.pick(order[:chosen])

@@ -13,7 +13,7 @@ from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Model
 from popsolve.search.trees.batched import Brood
 from popsolve.search.trees.bisection import spans
-from popsolve.search.trees.frontier import Nodes
+from popsolve.search.trees.frontier import Nodes, objects
 from popsolve.search.trees.reliability import Chooser, Origin
 from popsolve.tighten.contract import Contractor, inhabited
 from popsolve.tighten.highs import Reloaded, Solved
@@ -59,10 +59,11 @@ class LinearBounder:
         self._work = self._pushing = 0.0
         self._pushes = self._paid = 0
         self.rows = len(relaxer.equality)
+        self.legacy_bytes = 500 + self.rows + tape.size + 8 * relaxer.envelopes.remembered
 
     def root(self) -> Nodes:
         legacy = _Legacy(None, np.full(self._relaxer.envelopes.remembered, np.nan), None)
-        return Nodes(self.tape.limits[:, self.variables, None], np.array([-np.inf]), _objects([legacy]))
+        return Nodes(self.tape.limits[:, self.variables, None], np.array([-np.inf]), objects([legacy]))
 
     def expand(self, nodes: Nodes, cutoff: float) -> Brood:
         before, relaxer = effort.spent(), self._relaxer
@@ -99,7 +100,7 @@ class LinearBounder:
                 children += [(k, part, _Legacy(basis, own, origin)) for part, origin in choice.parts(k)]
         parents = np.array([k for k, _, _ in children], dtype=np.intp)
         parts = np.stack([box for _, box, _ in children], axis=2) if children else boxes[:, :, :0]
-        brood = Nodes(parts, least[parents], _objects([legacy for _, _, legacy in children]))
+        brood = Nodes(parts, least[parents], objects([legacy for _, _, legacy in children]))
         first = np.flatnonzero(np.diff(parents, prepend=-1))
         self._work += effort.spent() - before
         guess, better = self._points(x, alive & optimal, least, choice.whole, choice.exact)
@@ -193,7 +194,3 @@ def _tilt(bounds: Floats) -> Floats:
 def _plus(values: Floats, constant: float) -> Floats:
     """Rounded down."""
     return np.where(values == np.inf, values, -up(-(values + constant) + 1e-15 * abs(constant)))
-
-
-def _objects(items: list[Any]) -> Any:
-    return np.fromiter(items, object, len(items))

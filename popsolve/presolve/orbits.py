@@ -1,0 +1,130 @@
+"""Symmetries that permute the variables or mirror them all, and rows that keep one point of each orbit."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from popsolve import effort
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Box, Ints
+from popsolve.algebra.exact import Terms
+from popsolve.presolve.model import Model
+
+_MOST_TERMS, _MOST_WORK = 30_000, 0.15
+_SECONDS, _SECONDS_AN_EDGE, _SECONDS_A_TERM = 8e-5, 4e-8, 2e-6
+
+
+def ordered(model: Model) -> list[Terms]:
+    """Inequalities x_i >= x_j that some minimiser meets (Liberti and Ostrowski's chain of stabilisers).
+
+    If symmetries that fix the earlier leaders take x_i to each x_j, one of them makes x_i the largest.
+    """
+    if model.links or model.matrices or model.nodes or model.size > _MOST_TERMS:
+        return []
+    graph, rows, stop = _Graph(model), list[Terms](), effort.spent() + _MOST_WORK
+    colours, leaders = graph.refined(graph.colours), np.zeros(0, np.intp)
+    while (alike := _first_class(colours[: model.n])) is not None and effort.spent() < stop:
+        leader, left = int(alike[0]), graph.refined(_marked(colours, alike[0]))
+        for j in alike[1:].tolist():
+            image = graph.symmetry(left, graph.refined(_marked(colours, j))) if effort.spent() < stop else None
+            if image is not None and image[leader] == j and (image[leaders] == leaders).all():
+                rows.append({(leader,): exact.ONE, (j,): -exact.ONE})
+        colours, leaders = left, np.append(leaders, leader)
+    return rows
+
+
+class _Graph:
+    """Variables, terms and rows as vertices. A colour is a hash of what a vertex sees, so it is only a guide."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, names = model, dict[object, int]()
+        kinds = [0] + [1] * len(model.inequalities) + [2] * len(model.equalities)
+        keys: list[object] = list(zip(model.lower.tolist(), model.upper.tolist(), model.integer.tolist(), strict=True))
+        edges = []
+        for kind, terms in zip(kinds, model.polynomials(), strict=True):
+            row = len(keys)
+            keys.append(("row", kind))
+            for m, c in terms.items():
+                edges += [(len(keys), other) for other in (row, *m)]
+                keys.append(abs(c) if kind == 2 else c)
+        self.colours = np.array([names.setdefault(key, len(names)) for key in keys], dtype=np.uint64)
+        pairs = np.array(edges, np.intp).reshape(-1, 2)
+        self._from, self._to = np.concatenate([pairs, pairs[:, ::-1]]).T
+        self._rows = self._canonical(model)
+        effort.spend(_SECONDS_A_TERM * model.size)
+
+    def refined(self, colours: np.ndarray) -> np.ndarray:
+        count = 0
+        while count < (count := len(np.unique(colours))):
+            effort.spend(_SECONDS + _SECONDS_AN_EDGE * len(self._to))
+            mixed, colours = _mixed(colours), _mixed(colours + np.uint64(1))
+            np.add.at(colours, self._to, mixed[self._from])
+        return colours
+
+    def symmetry(self, left: np.ndarray, right: np.ndarray) -> Ints | None:
+        """One that takes one colouring to the other. The guess is checked exactly."""
+        n = self._model.n
+        while np.array_equal(np.sort(left), np.sort(right)):
+            if (alike := _first_class(left[:n])) is None or set(left[:n][left[:n] != right[:n]].tolist()).isdisjoint(
+                _repeated(left[:n])
+            ):
+                image = np.empty(n, np.intp)
+                image[np.argsort(left[:n], kind="stable")] = np.argsort(right[:n], kind="stable")
+                return image if self._is_symmetry(image) else None
+            partner = np.flatnonzero(right[:n] == left[alike[0]])[0]
+            left, right = self.refined(_marked(left, alike[0])), self.refined(_marked(right, partner))
+        return None
+
+    def _is_symmetry(self, image: Ints) -> bool:
+        model, places = self._model, image.tolist()
+        effort.spend(_SECONDS_A_TERM * model.size)
+        moved = model.map(lambda terms: {tuple(sorted([places[i] for i in m])): c for m, c in terms.items()})
+        same = all(np.array_equal(side, side[image]) for side in (model.lower, model.upper, model.integer))
+        return same and moved.objective == model.objective and self._canonical(moved) == self._rows
+
+    @staticmethod
+    def _canonical(model: Model) -> tuple[set[frozenset], set[frozenset]]:
+        sides = (exact.scaled(h, sign) for h in model.equalities for sign in (1, -1))
+        return {frozenset(g.items()) for g in model.inequalities}, {frozenset(h.items()) for h in sides}
+
+
+def mirrored(model: Model, box: Box) -> Box:
+    """With one variable in its upper half, if x -> lower + upper - x changes nothing."""
+    if (
+        not np.isfinite(model.upper - model.lower).all()
+        or model.degree > 2
+        or len(list(model.polynomials())) > 1
+        or model.links
+    ):
+        return box
+    centre = [(a + b) / 2 for a, b in model.ranges()]
+    if not model.n or any(exact.gradient(model.objective, centre).values()):
+        return box
+    weights = Counter(i for m in model.objective for i in m)
+    lower, i = box[0].copy(), max(range(model.n), key=weights.__getitem__)
+    lower[i] = max(lower[i], np.ceil(float(centre[i])) if model.integer[i] else exact.round_down(centre[i]))
+    return (lower, box[1]) if lower[i] <= box[1][i] else box
+
+
+def _mixed(colours: np.ndarray) -> np.ndarray:
+    colours = (colours ^ (colours >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9) + np.uint64(0x9E3779B97F4A7C15)
+    return np.asarray((colours ^ (colours >> np.uint64(32))) * np.uint64(0x94D049BB133111EB))
+
+
+def _marked(colours: np.ndarray, vertex: int) -> np.ndarray:
+    colours = colours.copy()
+    colours[vertex] ^= np.uint64(0x5555_1234_5555)
+    return colours
+
+
+def _repeated(colours: np.ndarray) -> list[int]:
+    values, counts = np.unique(colours, return_counts=True)
+    return list(values[counts > 1].tolist())
+
+
+def _first_class(colours: np.ndarray) -> Ints | None:
+    """Of the variables that share a colour, the class with the first one."""
+    shared = np.isin(colours, np.array(_repeated(colours), np.uint64))
+    return np.flatnonzero(colours == colours[shared.argmax()]) if shared.any() else None
