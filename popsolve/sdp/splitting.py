@@ -1,7 +1,7 @@
 """Douglas-Rachford splitting (ADMM) on one moment matrix of order 1, with rows that come and go.
 
 It minimises <C, Y> over Y PSD with some diagonal entries at 1, rows . vec(Y) >= 0, and a given kernel. A step
-is one eigendecomposition and one sparse solve. Single precision is enough, as bounds are formed afresh in `prove`.
+is one eigendecomposition and one rough sparse solve. Single precision is enough, as bounds are formed afresh in `prove`.
 """
 
 from __future__ import annotations
@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats, Mask
 
-_RELAXATION = 1.7
-_REBALANCE, _BALANCE = 10, 0.5  # steps between changes of the penalty; its aim, as a share of |Z| / |Y|
-_SECONDS, _SECONDS_AN_ENTRY, _SECONDS_A_FACTOR_ENTRY, _SECONDS_A_ROW = 7e-5, 7e-8, 2.5e-9, 5e-8
+_RELAXATION = 1.8
+_GRADIENT_STEPS, _FIRST_GRADIENT_STEPS = 3, 24
+_REBALANCE, _BALANCE = 10, 0.1  # steps between changes of the penalty; its aim, as a share of |Z| / |Y|
+_SECONDS, _SECONDS_AN_ENTRY, _SECONDS_A_ROW_ENTRY = 2e-4, 7e-8, 1.5e-8
 
 
 class Iterate(NamedTuple):
@@ -45,8 +45,8 @@ def solve(
     i, j = np.divmod(places, size)
     free, mirror = ~((i == j) & fixed[i]), j * size + i
     matrix = sparse.csr_array((rows.data, columns, rows.indptr), (rows.shape[0], len(places)))
-    lift = (sparse.diags_array(free / np.where(i == j, 1.0, 2.0)) @ matrix.T).tocsr()
-    factor = _factor(matrix @ lift + sparse.eye_array(rows.shape[0]))
+    system = _LeastSquares(matrix[:, free], np.where(i == j, 1.0, 2.0)[free])
+    moving, mirror = places[free], mirror[free]
     basis, ones = None if face is None else face.astype(kind), np.flatnonzero(fixed) * (size + 1)
     v, w, penalty = start.matrix.astype(kind), start.rows.copy(), start.penalty
     pull, floor = (cost / penalty).astype(kind), np.zeros(len(w))
@@ -62,23 +62,44 @@ def solve(
         flat[ones] = 1.0
         values, wanted = flat[places], 2 * slack - w
         if len(w):
-            miss = factor.solve(wanted - matrix @ values)
-            flat[places] = flat[mirror] = values + lift @ miss
+            shift, miss = system.solve(wanted - matrix @ values, _GRADIENT_STEPS if step > 1 else _FIRST_GRADIENT_STEPS)
+            flat[moving] = flat[mirror] = values[free] + shift
             w += _RELAXATION * (wanted - miss - slack)
         v += _RELAXATION * (target - y)
     y, slack = _project(v, basis), np.where(equality, floor, np.maximum(w, floor))
     rank = size if face is None else face.shape[1]
     entries = _SECONDS_AN_ENTRY * rank**2 * (1 + rank / 400) * (1.5 - single / 2)
-    effort.spend(
-        (steps + 1) * (_SECONDS + entries)
-        + (steps + 40) * (_SECONDS_A_FACTOR_ENTRY * factor.nnz + _SECONDS_A_ROW * len(w))
-    )
+    effort.spend((steps + 1) * (_SECONDS + entries + _SECONDS_A_ROW_ENTRY * rows.nnz))
     return Solution(y.astype(float), penalty * (y - v).astype(float), penalty * (slack - w), Iterate(v, w, penalty))
 
 
-def _factor(matrix: Any) -> Any:
-    matrix = matrix.tocsc() if matrix.shape[0] else sparse.eye_array(1, format="csc")
-    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+class _LeastSquares:
+    """Minimises |A u - r|^2 + u' W u by a few conjugate gradient steps from the last solution.
+
+    A sparse factor would fill in as the cuts grow, and cost ten times as much as the eigenvalues.
+    """
+
+    def __init__(self, rows: Any, weights: Floats) -> None:
+        self._rows, self._columns, self._weights = rows, rows.T.tocsr(), weights
+        self._scales = 1 / (weights + np.bincount(rows.indices, rows.data**2, len(weights)))
+        self._u, self._image = np.zeros(len(weights)), np.zeros(rows.shape[0])
+
+    def solve(self, r: Floats, steps: int) -> tuple[Floats, Floats]:
+        """u, and r - A u."""
+        u, image = self._u, self._image
+        residual, direction, before = self._columns @ (r - image) - self._weights * u, 0.0 * u, 1.0
+        for step in range(steps):
+            scaled = self._scales * residual
+            if not (size := scaled @ residual) > 0:
+                break
+            direction, before = scaled + size / before * direction, size
+            moved, weighted = self._rows @ direction, self._weights * direction
+            length = size / (moved @ moved + weighted @ direction)
+            u += length * direction
+            image += length * moved
+            if step + 1 < steps:
+                residual -= length * (self._columns @ moved + weighted)
+        return u, r - image
 
 
 def _project(matrix: Any, basis: Any) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,10 @@ from popsolve.search.trees.bisection import splittable
 from popsolve.search.trees.frontier import Nodes, objects
 from popsolve.tighten.propagate import Propagator
 
-P = dict(steps=40, new=4, patience=6, rootp=60, big=7, slow=0.1, idle=0.02, rule=0)
-P.update(eval(os.environ.get("PP", "{}")))
+_STEPS, _NEW_CUTS = 40, 6  # of a round; the cuts are for each line of the matrix
+_PATIENCE, _ROOT_PATIENCE = 6, 30  # rounds that a box may seem to need, before it is split instead
+_SLOW = 0.05  # a round that closes less of the gap brings in larger odd sets
+_IDLE = 0.002  # a cut with a smaller scaled multiplier is dropped
 _SINGLE = 3e-6  # of the cost's size: a gap below this needs double precision
 _FEASIBLE = 1e-9
 _SECONDS, _SECONDS_AN_ENTRY = 4e-3, 4e-7
@@ -102,7 +103,7 @@ class CuttingBounder:
             framed.spins,
             framed.face,
             start._replace(penalty=start.penalty / scale),
-            P["steps"],
+            _STEPS,
             gap > _SINGLE * size,
         )
         least = (
@@ -138,10 +139,10 @@ class CuttingBounder:
         """Without the cuts that have slack, and with the most violated ones. Larger odd sets join in as it slows."""
         matrix, rows, penalty = solution.iterate
         first, history, largest = len(rows) - len(names), legacy.history, legacy.largest
-        if len(history) > 3 and history[-1] - history[-2] < P["slow"] * (cutoff - history[-2]):
-            largest = min(largest + 2, P["big"])
-        kept = rows[first:] < P["idle"]
-        new = cuts.violated(solution.moments, names, int(P["new"] * len(matrix)), largest, self._rng)
+        if len(history) > 3 and history[-1] - history[-2] < _SLOW * (cutoff - history[-2]):
+            largest = min(largest + 2, WIDTH)
+        kept = rows[first:] < -_IDLE
+        new = cuts.violated(solution.moments, names, _NEW_CUTS * len(matrix), largest, self._rng)
         names, values = np.concatenate([names[kept], new]), np.append(rows[first:][kept], np.zeros(len(new)))
         order = np.argsort(names[:, 0] == 0, kind="stable")
         return legacy._replace(
@@ -151,13 +152,13 @@ class CuttingBounder:
         )
 
     def _is_promising(self, legacy: _Legacy, cutoff: float) -> bool:
-        """Whether the bound would reach the cutoff within a few rounds, at its pace. The root's cuts serve all nodes."""
+        """Whether the bound would soon reach the cutoff, at its pace. The root's cuts serve all nodes."""
         history, span = legacy.history, 2 if legacy.depth else 4
         if len(history) <= span:
             return True
         best, before = max(history), max(history[:-span])
         target = cutoff if cutoff < np.inf else best + 0.3 * abs(best)
-        return (best - before) / span * (P["patience"] if legacy.depth else P["rootp"]) > target - best
+        return (best - before) / span * (_PATIENCE if legacy.depth else _ROOT_PATIENCE) > target - best
 
     def _points(self, framed: Framed, moments: Floats, cutoff: float) -> tuple[Floats, Floats | None]:
         t = rounded(framed, moments, self._constrained, self._rng)
@@ -182,18 +183,12 @@ class CuttingBounder:
     def _split(self, framed: Framed, moments: Floats, boxes: Floats, open_: Mask) -> Floats:
         """On the line that is furthest from a multiple of the first, by the weight of its coefficients."""
         mean, cost = moments[0, 1:], framed.objective
-        spread = np.abs(moments[1:, 1:] - np.outer(mean, mean))
         weights = np.abs(cost[1:, 1:]) / (np.abs(cost[1:, 1:]).max() + 1e-300)
         rows = np.asarray(abs(framed.standing[0][: self._quadratic.curved.shape[0] - 1]).sum(axis=0)).reshape(
             cost.shape
         )[1:, 1:]
         weights += (rows + rows.T) / (rows.max() + 1e-300) + 1e-3 * np.eye(len(mean))
-        scores = [
-            (spread * weights).sum(axis=1),
-            spread.diagonal(),
-            (spread**2).sum(axis=1),
-            np.sqrt(spread.diagonal()) * weights.sum(axis=1),
-        ][P["rule"]]
+        scores = np.sqrt(np.abs(moments.diagonal()[1:] - mean**2)) * weights.sum(axis=1)
         k = int(np.argmax(np.where(open_[framed.free], scores * np.where(framed.spins[1:], 2.0, 1.0) + 1e-12, 0.0)))
         i, parts = framed.free[k], boxes.repeat(2, axis=2)
         if framed.spins[1 + k]:
