@@ -115,6 +115,9 @@ class Options:
     memory_limit: int | None = _option(
         None, _bytes, "SIZE", "search", "memory for each problem, such as 2G", "3/4 of what is available"
     )
+    threads: int | None = _option(
+        None, _number(int, 1), "N", "search", "cores for one problem", "those of the BLAS; 1 with --jobs above 1"
+    )
     seed: int = _option(0, _number(int, 0), "N", "search", "seed of all randomness")
     refine: str = _option(
         "auto",
@@ -155,7 +158,7 @@ class Options:
     no_complementarity: bool = _option(False, _switch, None, "relaxation", "treat x y = 0 as any other equality")
 
     solver: str = _option(
-        "auto", _text, "NAME", "solver", "SDP engine: auto, cvxopt, batched, or another solver that PICOS finds"
+        "auto", _text, "NAME", "solver", "SDP engine: auto, cvxopt, batched, admm, or another solver that PICOS finds"
     )
     solver_tolerance: float = _option(1e-8, _positive, "EPS", "solver", "relative accuracy asked of the SDP engine")
     rank_tolerance: float = _option(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
+from itertools import chain, repeat
 from typing import Any
 
 import gmpy2
@@ -17,6 +17,7 @@ Rational = Any  # gmpy2.mpq
 Terms = dict[Monomial, Rational]
 
 ONE = mpq(1)
+_MANY_TERMS, _FEW_VARIABLES = 150, 24
 
 
 def rational(number: Any) -> Rational:
@@ -103,11 +104,14 @@ def restricted(terms: Terms, values: Mapping[int, Rational]) -> Terms:
 
 
 def simple(value: Any, denominator: int) -> Rational:
-    """The nearest fraction with at most this denominator."""
+    """A near fraction with at most this denominator: nearer than any with a smaller one."""
     value = rational(value)
     if value.denominator <= denominator:
         return value
-    return mpq(Fraction(int(value.numerator), int(value.denominator)).limit_denominator(denominator))
+    (p, q), (r, s), top, bottom = (0, 1), (1, 0), int(value.numerator), int(value.denominator)
+    while q + (whole := top // bottom) * s <= denominator:  # the convergents of its continued fraction
+        (p, q), (r, s), top, bottom = (r, s), (p + whole * r, q + whole * s), bottom, top - whole * bottom
+    return mpq(r, s)
 
 
 def is_square(value: Rational) -> bool:
@@ -175,10 +179,36 @@ class Substitution:
         moved = [a for a in terms if not untouched(a)]
         if not moved:
             return terms
+        if len(moved) >= _MANY_TERMS and (composed := self._composed(terms)) is not None:
+            return composed
         total = dict(terms) if len(moved) < len(terms) else {}
         for a in moved if total else ():
             del total[a]
         return _collect(((b, terms[a] * d) for a in moved for b, d in self._product(a).items()), total)
+
+    def _composed(self, terms: Terms) -> Terms | None:
+        """By FLINT, which is many times faster on a dense polynomial; None for any other."""
+        old = sorted(support(terms))
+        images = [self.images.get(i, {(i,): ONE}) for i in old]
+        new = sorted(set().union(*map(support, images)))
+        if not new or max(len(old), len(new)) > _FEW_VARIABLES or degree(terms) < 3 or max(map(len, images)) < 2:
+            return None
+        import flint
+
+        def converted(polynomial: Terms, variables: list[int]) -> Any:
+            ring = flint.fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
+            return ring.from_dict(
+                {
+                    tuple(map(m.count, variables)): flint.fmpq(int(c.numerator), int(c.denominator))
+                    for m, c in polynomial.items()
+                }
+            )
+
+        result = converted(terms, old).compose(*(converted(image, new) for image in images))
+        return {
+            tuple(chain.from_iterable(map(repeat, new, map(int, powers)))): mpq(int(c.p), int(c.q))
+            for powers, c in zip(result.monoms(), result.coeffs(), strict=True)
+        }
 
     def _product(self, monomial: Monomial) -> Terms:
         known = len(monomial)

@@ -19,6 +19,8 @@ def attempt(job: Job, progress: Progress) -> Result:
         return replace(result, seconds=replace(result.seconds, read=reading, total=result.seconds.total + reading))
 
     known = with_reading(replace(job.blank(), sense=problem.sense, size=problem.size))
+    if (bound := problem._crude_bound) is not None and not job.options.no_solve:
+        known = replace(known, status="bound_only", bound=bound, verified=True)
     options = job.options
     left = options.seconds - reading
     if left <= 0:

@@ -67,16 +67,3 @@ class Event(NamedTuple):
     position: int
     activity: str | None
     result: Result
-
-
-def internal(cause: BaseException) -> Error:
-    """A bug as an error, with the place that a bug report needs."""
-    trace, place = cause.__traceback__, ""
-    while trace:
-        module = trace.tb_frame.f_globals.get("__name__", "")
-        if module.startswith("popsolve"):
-            place = f" (in {module}, line {trace.tb_lineno})"
-        trace = trace.tb_next
-    return Error(
-        f"{type(cause).__name__}: {cause}{place}. This is a fault in popsolve; please report it with the input"
-    )

@@ -8,8 +8,9 @@ from collections import deque
 from collections.abc import Generator
 from functools import partial
 
-from popsolve.batch.job import Event, Job, internal
+from popsolve.batch.job import Event, Job
 from popsolve.batch.worker import Setup, Worker
+from popsolve.errors import internal
 from popsolve.result import Result
 
 TICK = 0.1

@@ -7,11 +7,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from popsolve.batch.child import DONE, FAILED, OUT_OF_MEMORY, PROGRESS, READY
 from popsolve.batch.job import Job
-from popsolve.batch.process import GONE, Process
 from popsolve.errors import Error
 from popsolve.result import Progress, Result, StopReason
+from popsolve.workers.child import DONE, FAILED, OUT_OF_MEMORY, PROGRESS, READY
+from popsolve.workers.process import GONE, Process
 
 SOLVER = "popsolve.batch.attempt"
 
@@ -53,7 +53,7 @@ class Worker:
         self._process.send(replace(job, options=replace(job.options, memory_limit=memory)))
         result = _Watch(self._process, job, memory).until_done(progress, stopped)
         # Memory that one job leaves behind must not count against the next.
-        if self._process.is_alive() and self._process.memory() > LIBRARIES + min(memory // 4, _MOST_LEFT_OVER):
+        if self._process.is_alive() and _weight(self._process) > min(memory // 4, _MOST_LEFT_OVER):
             self.close()
         return replace(result, problem=job.name, file=job.file, options=job.options.changed())
 
@@ -102,7 +102,7 @@ class _Watch:
         if time.monotonic() - self._weighed < _TICK:
             return False
         self._weighed = time.monotonic()
-        return self._process.memory() > self._memory + LIBRARIES
+        return _weight(self._process) > self._memory
 
     def _cut(self, reason: StopReason, cause: str = "") -> Result:
         self._process.kill()
@@ -116,6 +116,10 @@ class _Watch:
 
     def _timed(self) -> Result:
         return replace(self._best, seconds=replace(self._best.seconds, total=time.monotonic() - self._started))
+
+
+def _weight(process: Process) -> int:
+    return sum(max(size - LIBRARIES, 0) for size in process.memory())
 
 
 def _death(code: int, activity: str) -> Error:

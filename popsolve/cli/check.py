@@ -8,13 +8,13 @@ from dataclasses import asdict
 from typing import Any
 
 from popsolve.batch.inputs import find_jobs, is_batch
-from popsolve.batch.job import Job, internal
+from popsolve.batch.job import Job
 from popsolve.cli import streams
 from popsolve.cli.flags import FORMAT, at_least, file_name
 from popsolve.cli.parser import Flag, Parser
 from popsolve.cli.point import in_order, read_point
 from popsolve.cli.status import exit_status
-from popsolve.errors import Error, UsageError
+from popsolve.errors import Error, UsageError, internal
 from popsolve.formats import format_of
 from popsolve.options import Options
 from popsolve.report.diagnostic import diagnostic

@@ -25,8 +25,8 @@ def dispatch(argv: list[str]) -> int:
 def _fail(cause: Exception, as_json: bool) -> int:
     import contextlib
 
-    from popsolve.batch.job import internal
     from popsolve.cli.status import exit_status
+    from popsolve.errors import internal
     from popsolve.report.diagnostic import diagnostic
     from popsolve.result import ErrorInfo, Result
 

@@ -134,7 +134,7 @@ class Session:
 
     def _here(self, todo: list[Job]) -> Generator[Event | None, None, None]:
         workers = max(1, min(self._arguments.jobs or 1, len(todo)))
-        setup = Setup(default_memory() // workers, one_thread=self._arguments.batch)
+        setup = Setup(default_memory() // workers, one_thread=(self._arguments.jobs or 1) > 1)
         return run_locally(todo, workers, setup, self._stop)
 
     def _cluster(self) -> Runner:

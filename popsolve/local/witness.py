@@ -23,7 +23,8 @@ from popsolve.tighten.highs import LinearProgram, Rows
 
 Exact = list[Rational]
 
-_ROUNDS = 3  # of guessing the active rows
+_DEAR = 100  # variables, beyond which a failed proof costs more than another round
+_ROUNDS = 4  # of guessing the active rows
 _ACTIVE = 1e-10  # the distance within which a row or a bound counts as met
 _SOLVED = 1e-26  # the distance at which Newton's method stops
 _RANK = 1e-9
@@ -66,12 +67,13 @@ class Settler:
         distance, rows = np.inf, len(self.model.equalities) + len(self.model.matrices)
         if rows**2 * self.model.n > _DENSE_WORK:
             return Settled(point, None)
-        for _ in range(_ROUNDS):
+        for turn in range(_ROUNDS):
             pinned, met = self._pinned(point), self._near(point)
             point = [pinned.get(i, value) for i, value in enumerate(point)]
             guides = self._guides(point)
             reached, distance = _newton([*self.model.equalities, *met, *guides], point, self._free(pinned), deadline)
-            if (found := self._prove(reached, distance, pinned, met, guides)) is not None:
+            crossed = turn + 1 < _ROUNDS and self.model.n > _DEAR and self._crosses(reached)
+            if not crossed and (found := self._prove(reached, distance, pinned, met, guides)) is not None:
                 return found
             point = self._clipped(reached)
             if point == reached and self._pinned(point).keys() == pinned.keys() and len(self._near(point)) == len(met):
@@ -223,6 +225,11 @@ class Settler:
                 rows.append(exact.add(*_bilinear(matrix, u, v), exact.affine(-1e-14 * len(matrix) * size * (u is v))))
         return rows
 
+    def _crosses(self, point: Exact) -> bool:
+        return self._clipped(point) != point or any(
+            exact.evaluate(g, point) < -_INVISIBLE for g in self.model.inequalities
+        )
+
     def _near(self, point: Exact) -> list[Terms]:
         """The inequalities that are broken or nearly met."""
         sizes = [max(1, abs(value)) for value in point]
@@ -286,7 +293,6 @@ def _newton(rows: list[Terms], point: Exact, free: list[int], deadline: float) -
 
     Towards a root of multiplicity m the step falls short by that factor, so its multiples are tried too.
     """
-    from scipy.linalg import lstsq
 
     def residuals(at: Exact) -> Floats:
         return exact.to_floats(exact.evaluate(row, at) for row in rows)
@@ -302,7 +308,7 @@ def _newton(rows: list[Terms], point: Exact, free: list[int], deadline: float) -
             or time.monotonic() > deadline
         ):
             break
-        step = exact.rationals(lstsq(matrix, -values * weights, cond=1e-13, lapack_driver="gelsy")[0].tolist())
+        step = exact.rationals(_least_norm(matrix, -values * weights).tolist())
         best, least = (point, values), 0.9 * distance
         for factor in (1, 2, 3, 4):
             trial = list(point)
@@ -317,6 +323,21 @@ def _newton(rows: list[Terms], point: Exact, free: list[int], deadline: float) -
             break
         (point, values), distance = best, least
     return point, distance if distance >= 0 else np.inf
+
+
+def _least_norm(matrix: Floats, right: Floats) -> Floats:
+    from scipy import sparse
+    from scipy.linalg import lstsq
+    from scipy.sparse.linalg import splu
+
+    if min(matrix.shape) > _DEAR and np.count_nonzero(matrix) < 0.05 * matrix.size:
+        rows, step = sparse.csr_array(matrix), np.zeros(matrix.shape[1])
+        factor = splu((rows @ rows.T + 1e-13 * sparse.eye_array(len(right))).tocsc(), "MMD_AT_PLUS_A")
+        for _ in range(4):
+            step += rows.T @ factor.solve(right - rows @ step)
+        if np.abs(right - rows @ step).max() < 1e-6 * np.abs(right).max():
+            return step
+    return np.asarray(lstsq(matrix, right, cond=1e-13, lapack_driver="gelsy")[0])
 
 
 def _peel(rows: list[Terms], unknowns: list[int]) -> dict[int, Rational]:

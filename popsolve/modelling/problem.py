@@ -9,9 +9,11 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
+from popsolve.algebra import exact
 from popsolve.algebra.formula import Formula
 from popsolve.algebra.graph import Graph
 from popsolve.algebra.numbers import Number, meant, precise
+from popsolve.algebra.ranges import formula_range
 from popsolve.errors import UnsupportedError, UsageError
 from popsolve.result import Size
 
@@ -239,6 +241,20 @@ class Problem:
             if row.relation == "==" and (z,) in row.body.written and z not in row.without((z,)).variables
         ]
         return rows[0] if len(rows) == 1 else min(rows, key=lambda k: self.constraints[k].body.degree, default=None)
+
+    @cached_property
+    def _crude_bound(self) -> float | None:
+        """From the ranges of the objective's terms, where the variables have bounds."""
+        z, row = self.objective_variable, self.objective_row
+        box = [(variable.lower, variable.upper) for variable in self.variables]
+        if not all(math.isfinite(upper - lower) for k, (lower, upper) in enumerate(box) if k != z):
+            return None
+        objective = self.objective
+        if row is not None and z is not None:
+            body = self.constraints[row].body
+            objective = Formula(exact.solve_for({m: exact.rational(c) for m, c in body.written.items()}, z), body.graph)
+        bound = formula_range(objective, box)[self.sense == "max"]
+        return bound if math.isfinite(bound) and self.objective.written else None
 
     @cached_property
     def size(self) -> Size:

@@ -31,7 +31,8 @@ def eliminate_linear(scaled: Scaled) -> Scaled:
         value = exact.solve_for(h, i)
         substitute = exact.Substitution({i: value})
         values = {j: substitute(image) for j, image in values.items()} | {i: value}
-    if not values or exact.substitution_size(model.polynomials(), values) > _MOST_TERMS:
+    dense = sum(math.comb(model.n - len(values) + exact.degree(p), exact.degree(p)) for p in model.polynomials())
+    if not values or (dense > _MOST_TERMS and exact.substitution_size(model.polynomials(), values) > _MOST_TERMS):
         return scaled
     rows = []
     for i in values:

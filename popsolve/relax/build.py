@@ -41,9 +41,14 @@ class Hierarchy:
 
     kind: str
     order: int
+    odd: bool = False  # half an order more, for a box: its linear bounds times the moment matrices
+
+    @property
+    def degree(self) -> int:
+        return 2 * self.order + self.odd
 
     def __str__(self) -> str:
-        return f"{self.kind} relaxation of order {self.order}"
+        return f"{self.kind} relaxation of order {self.degree / 2:g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,7 @@ def design_seconds(model: Model) -> float:
 def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
     """None if the order is too low even with high terms bounded on the box."""
     effort.spend(design_seconds(model))
-    model = enclosed(model, 2 * hierarchy.order, framing.point)
+    model = enclosed(model, hierarchy.degree, framing.point)
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))
     pinned = frozenset(i for pair in products if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)
@@ -101,7 +106,7 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
         return found and replace(found, plan=replace(found.plan, chebyshev=True, pairs=[]))
     first = _design(scaled, hierarchy, framing, options, pairs)
     boxed = np.isfinite(model.lower).all() and np.isfinite(model.upper).all()
-    worthwhile = (hierarchy.order > 1 or not boxed) and hierarchy.kind in ("dense", "sparse")
+    worthwhile = (hierarchy.degree > 2 or not boxed) and hierarchy.kind in ("dense", "sparse")
     if options.plain or options.no_scaling or not worthwhile or model.n > _ELIMINATION_VARIABLES:
         return first
     smaller = eliminate_linear(scaled)
@@ -142,9 +147,9 @@ def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Opt
     if options.plain:
         constraints = textbook(scaled, order)
     else:
-        scaled, slacks = truncate(scaled, 2 * order)
+        scaled, slacks = truncate(scaled, hierarchy.degree)
         constraints = strengthened(scaled, slacks, order, pairs, framing.point)
-    if scaled.model.degree > 2 * order:
+    if scaled.model.degree > hierarchy.degree:
         return None
     find = {"dense": lasserre.dense_cliques, "lean": lasserre.lean_cliques}.get(hierarchy.kind, lasserre.sparse_cliques)
     cliques = find(constraints)
@@ -157,9 +162,15 @@ def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Opt
         if hierarchy.kind == "term":
             bounds = [g for g in constraints.bounds if exact.support(g) <= stated]
             constraints = replace(constraints, bounds=bounds, factors=[])
+        if hierarchy.odd:
+            constraints = replace(
+                constraints,
+                bounds=[g for i in range(scaled.model.n) for g in bound_rows(scaled.model, i)]
+                + [g for g in constraints.bounds if exact.degree(g) > 1] * (order == 1),
+            )
         if hierarchy.kind == "lean":
             constraints = replace(constraints, factors=[g for g in constraints.factors if len(g) <= 3])
-        plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain)
+        plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain, hierarchy.odd)
     return Design(hierarchy, scaled, plan, whole)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +27,10 @@ class Cost:
     seconds: float
     memory: float
     build_memory: float = 0.0
+    step: float = math.inf  # seconds for one step of the first-order engine
+
+    def first_order(self, steps: int) -> Cost:
+        return replace(self, seconds=2e-9 * self.build_memory + steps * self.step, memory=3 * self.build_memory)
 
 
 @lru_cache(maxsize=4096)
@@ -57,17 +61,21 @@ def of_plan(plan: Plan) -> Cost:
     flops += sum(length > 12 for length in products) * max(whole for whole, _ in fronts) ** 2
     work = sum(n * _block_seconds(*shape) for shape, n in shapes.items()) + 2e-7 * len(products)
     iteration = 4e-4 + 2e-4 * len({size for size, *_ in shapes}) + work + flops / _FLOPS + 1e-9 * memory
-    width = min(2 * plan.order, math.inf if not all(rules.kinds) else 2 * len(rules.kinds))  # of a monomial's row
+    width = min(
+        2 * plan.order + plan.odd, math.inf if not all(rules.kinds) else 2 * len(rules.kinds)
+    )  # of a monomial's row
     build = (150.0 + 40 * width) * terms + (100.0 + 16 * width) * sum(n * s * s for (s, *_), n in shapes.items())
     memory = 3 * memory + build + 24.0 * max((c * c for (_, c, length, _) in shapes if length > 1), default=0)
     sizes = [(size, n) for (size, *_), n in shapes.items() if size > 1]
     seconds = 4e-3 + 2e-9 * build + 3e-5 * len(plan.blocks) + setup + _ITERATIONS * iteration
-    return Cost(moments, sum(n for _, n in sizes), max((size for size, _ in sizes), default=0), seconds, memory, build)
+    step = 4e-4 + 2e-8 * terms + sum(n * 1.3e-7 * size**2 * (1 + size / 400) for size, n in sizes)
+    largest = max((size for size, _ in sizes), default=0)
+    return Cost(moments, sum(n for _, n in sizes), largest, seconds, memory, build, step)
 
 
 def _fronts(plan: Plan, terms: int) -> tuple[int, list[tuple[int, int]]]:
     """The moments, and for each dense part of the Schur matrix its size and how many unknowns are its own."""
-    degrees = {part.variables: 2 * part.degree for part in plan.blocks if part.weight is ONE}
+    degrees = {part.variables: 2 * part.degree + plan.odd for part in plan.blocks if part.weight is ONE}
     seen: set[int] = set()
     fronts = []
     for clique in plan.cliques:
@@ -99,6 +107,9 @@ def _factoring(plan: Plan, moments: int, fronts: list[tuple[int, int]], classes:
         size / max(moments, count(plan.rules, variables, 2 * plan.order)) for size, variables in rows if variables
     )
     left, eliminated = math.prod(1 - share for share in shares), sum(size for size, _ in rows)
+    if not any(variables for _, variables in rows) and len(plan.cliques) > 1:  # single rows, which fill little
+        size = max(moments - eliminated, 1)
+        return max(flops, size**3 / 10), max(memory, 8.0 * size**2), 2 * eliminated**2 * moments / _FLOPS
     filled = min(1.0, 4 * eliminated / (moments + 1)) * (classes * max(left, 0.1) + len(plan.pairs))
     flops = max(flops * left**3, filled * (max(left, 0.1) * moments) ** 2)
     return flops, max(memory, 8.0 * moments**2), 4 * min(eliminated, moments) * moments**2 / _FLOPS

@@ -37,8 +37,9 @@ class Cuts:
     def inherited(self, names: Ints, sides: Floats) -> tuple[Ints, Ints]:
         """The names that still make sense, and their places. `sides` has -1 or 1 for each line that was just fixed."""
         names, odd = names.copy(), names[:, 0] != 0
-        gone = odd[:, None] & (names != 0) & (self._local[np.abs(names) - 1] < 0)
-        names[gone] = (np.sign(names) * sides[np.abs(names) - 1])[gone]
+        lines = (np.abs(names) - 1) * odd[:, None]
+        gone = (names != 0) & (self._local[lines] < 0)
+        names[gone] = (np.sign(names) * sides[lines])[gone]
         sound = np.where(odd, (np.abs(names) == 1).sum(axis=1) <= 1, True)
         products = np.flatnonzero(~odd)
         other = names[products, 2]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from popsolve.algebra import exact
 from popsolve.relax.cliques import Cliques
 from popsolve.relax.constraints import Constraints
-from popsolve.relax.plan import ONE, Multiplier, Plan, half, weight_degree, weight_support
+from popsolve.relax.plan import ONE, Multiplier, Plan, weight_degree, weight_support
 from popsolve.relax.products import choose_pairs
 
 
@@ -27,21 +27,23 @@ def lean_cliques(constraints: Constraints) -> Cliques:
     return Cliques(len(constraints.rules.kinds), loose, map(set, constraints.rules.pairs))
 
 
-def lasserre(constraints: Constraints, order: int, cliques: Cliques, merge: float | str, plain: bool) -> Plan:
+def lasserre(
+    constraints: Constraints, order: int, cliques: Cliques, merge: float | str, plain: bool, odd: bool = False
+) -> Plan:
     """Unless `plain`, bounds and equalities hold in every clique that has their variables."""
-    blocks = [Multiplier(ONE, clique, order) for clique in cliques.sets]
+    blocks, top = [Multiplier(ONE, clique, order) for clique in cliques.sets], 2 * order + odd
     for weight in constraints.weights:
-        degree = order - half(weight_degree(weight))
+        degree = (top - weight_degree(weight)) // 2
         blocks.append(Multiplier(weight, cliques.merged(weight_support(weight), merge) if degree else (), degree))
     for g in constraints.bounds:
-        degree, variables = order - half(exact.degree(g)), exact.support(g)
+        degree, variables = (top - exact.degree(g)) // 2, exact.support(g)
         homes = [()] if not degree else [cliques.merged(variables, merge)] if plain else cliques.containing(variables)
         blocks += [Multiplier([[g]], home, degree) for home in homes]
     blocks += [Multiplier([[g]], (), 0) for g in constraints.cuts]
     equalities = []
     for h, slack in constraints.equalities:
-        degree, variables = 2 * order - exact.degree(h), exact.support(h)
+        degree, variables = top - exact.degree(h), exact.support(h)
         homes = [] if not degree else [cliques.merged(variables, merge)] if plain else cliques.containing(variables)
         equalities += [Multiplier([[h]], home, degree, slack=slack) for home in homes or [()]]
     pairs = choose_pairs(constraints.factors, cliques)
-    return Plan(order, constraints.rules, cliques.sets, blocks, equalities, constraints.factors, pairs)
+    return Plan(order, constraints.rules, cliques.sets, blocks, equalities, constraints.factors, pairs, odd)

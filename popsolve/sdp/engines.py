@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve.sdp import batched, conelp, stated
+from popsolve.sdp import admm, batched, conelp, stated
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request, SdpSolution
 
@@ -18,7 +18,7 @@ _CVXOPT_UNKNOWNS = 250
 
 def require(name: str) -> None:
     """Raise a UsageError unless the engine exists."""
-    if name not in ("auto", batched.NAME, conelp.NAME):
+    if name not in ("auto", admm.NAME, batched.NAME, conelp.NAME):
         stated.require(name)
 
 
@@ -60,6 +60,8 @@ def _run(name: str, lmi: Lmi, request: Request, alone: bool = False) -> SdpSolut
     if lmi.m == 0:
         return _constant(name, lmi)
     with np.errstate(all="ignore"):
+        if name == admm.NAME:
+            return admm.solve(lmi, request)
         if name == batched.NAME:
             return batched.solve(lmi, request)
         return (

@@ -20,6 +20,7 @@ class Request:
     boxed: bool = False  # all unknowns lie in [-1, 1] at the points that matter, so any dual iterate gives a bound
     cutoff: float = math.inf  # with `boxed`: stop as soon as the bound exceeds this
     rough: bool = False  # stop as soon as it is clear that the bound will not reach the cutoff
+    steps: int | None = None  # the most that a first-order engine may take
     log: Callable[[str], None] | None = None
 
     def size(self, value: float) -> float:

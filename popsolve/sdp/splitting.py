@@ -1,7 +1,7 @@
 """Douglas-Rachford splitting (ADMM) on one moment matrix of order 1, with rows that come and go.
 
 It minimises <C, Y> over Y PSD with some diagonal entries at 1, rows . vec(Y) >= 0, and a given kernel. A step
-is one eigendecomposition and one rough sparse solve. Single precision is enough, as bounds are formed afresh in `prove`.
+is one eigendecomposition and one rough sparse solve. Single precision will do: `prove` forms the bounds afresh.
 """
 
 from __future__ import annotations
@@ -45,7 +45,7 @@ def solve(
     i, j = np.divmod(places, size)
     free, mirror = ~((i == j) & fixed[i]), j * size + i
     matrix = sparse.csr_array((rows.data, columns, rows.indptr), (rows.shape[0], len(places)))
-    system = _LeastSquares(matrix[:, free], np.where(i == j, 1.0, 2.0)[free])
+    system = LeastSquares(matrix[:, free], np.where(i == j, 1.0, 2.0)[free])
     moving, mirror = places[free], mirror[free]
     basis, ones = None if face is None else face.astype(kind), np.flatnonzero(fixed) * (size + 1)
     v, w, penalty = start.matrix.astype(kind), start.rows.copy(), start.penalty
@@ -73,8 +73,8 @@ def solve(
     return Solution(y.astype(float), penalty * (y - v).astype(float), penalty * (slack - w), Iterate(v, w, penalty))
 
 
-class _LeastSquares:
-    """Minimises |A u - r|^2 + u' W u by a few conjugate gradient steps from the last solution.
+class LeastSquares:
+    """Minimises |A u - r|^2 + u' W u + 2 pull . u by a few conjugate gradient steps from the last solution.
 
     A sparse factor would fill in as the cuts grow, and cost ten times as much as the eigenvalues.
     """
@@ -84,10 +84,10 @@ class _LeastSquares:
         self._scales = 1 / (weights + np.bincount(rows.indices, rows.data**2, len(weights)))
         self._u, self._image = np.zeros(len(weights)), np.zeros(rows.shape[0])
 
-    def solve(self, r: Floats, steps: int) -> tuple[Floats, Floats]:
+    def solve(self, r: Floats, steps: int, pull: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """u, and r - A u."""
         u, image = self._u, self._image
-        residual, direction, before = self._columns @ (r - image) - self._weights * u, 0.0 * u, 1.0
+        residual, direction, before = self._columns @ (r - image) - self._weights * u - pull, 0.0 * u, 1.0
         for step in range(steps):
             scaled = self._scales * residual
             if not (size := scaled @ residual) > 0:

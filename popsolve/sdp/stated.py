@@ -22,7 +22,7 @@ _PACKAGES = {"cvxopt": "cvxopt", "mosek": "Mosek", "mskfsn": "Mosek", "qics": "q
 def require(name: str) -> None:
     import picos
 
-    known = sorted({"auto", "batched", *_PACKAGES})
+    known = sorted({"auto", "admm", "batched", *_PACKAGES})
     if name not in _PACKAGES and name not in picos.solvers.all_solvers():
         raise UsageError(f"--solver takes one of {', '.join(known)}, not {name!r}")
     if name not in _PACKAGES:

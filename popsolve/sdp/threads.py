@@ -29,16 +29,16 @@ def _libraries() -> list[Any]:
 
 
 @contextlib.contextmanager
-def managed() -> Iterator[None]:
-    """Take over as many cores as the caller's BLAS was allowed, and restore every library afterwards."""
+def managed(wanted: int | None = None) -> Iterator[int]:
+    """Take over the cores, by default as many as the caller's BLAS was allowed, and restore each library after."""
     before = [(library, library.get_num_threads()) for library in _libraries()]
-    count = max((threads for _, threads in before), default=1)
+    count = wanted or max((threads for _, threads in before), default=1)
     with ThreadPoolExecutor(max(1, count - 1)) as helpers:
         token = _cores.set((count, helpers))
         try:
             for library, _ in before:
                 library.set_num_threads(1)
-            yield
+            yield count
         finally:
             _cores.reset(token)
             for library, threads in before:

@@ -15,11 +15,12 @@ from popsolve.prove.evidence import Bound
 from popsolve.relax import cost
 from popsolve.relax.build import Design, Relaxation, build
 from popsolve.relax.moments import Moments
-from popsolve.sdp import engines
+from popsolve.sdp import admm, engines
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request, SdpSolution
 from popsolve.search.context import Context
 
+FIRST_ORDER_STEPS = 1000  # usually enough for four digits
 _SECONDS = 8e-3  # beside the engine's own
 _LEAK = 1e-7  # the largest residual on an unbounded variable that a numerical bound tolerates
 
@@ -43,6 +44,7 @@ class Attempt:
     refused: cost.Cost | None = None  # the estimate, if it exceeds the memory limit
     substitute: bool = False  # the SDP's objective is not the model's, so it gives no bound
     seconds: float = 0.0  # estimated
+    steps: int | None = None  # of the first-order engine, where that is to solve it
     solution: SdpSolution | None = None
     bound: Bound = Bound()
     looks_empty: bool = False  # a dual ray passed the numerical check, though not the verified one
@@ -64,20 +66,22 @@ class Attempt:
         return exact.round_up((exact.rational(value) - scaled.offset) / scaled.scale) if math.isfinite(value) else value
 
 
-def prepare(design: Design, context: Context, objective: Terms | None = None) -> Attempt:
-    """Build the SDP, unless it would not fit in memory."""
+def prepare(design: Design, context: Context, objective: Terms | None = None, steps: int | None = None) -> Attempt:
+    """Build the SDP, unless it would not fit in memory. With `steps` it is for the first-order engine."""
     options = context.options
     with context.timing("build"):
-        shrinks = design.hierarchy.kind in ("term", "adaptive")
-        if not context.fits(design.cost.build_memory if shrinks or options.no_solve else design.cost.memory):
-            return Attempt(design, refused=design.cost)
+        light = steps or options.solver == admm.NAME
+        estimate = design.cost.first_order(steps or FIRST_ORDER_STEPS) if light else design.cost
+        shrinks = design.hierarchy.kind in ("term", "adaptive") and not light
+        if not context.fits(estimate.build_memory if shrinks or options.no_solve else estimate.memory):
+            return Attempt(design, refused=estimate)
         relaxation = build(design, options, objective)
-        estimate = cost.of_sdp(relaxation.sdp) if shrinks else design.cost
+        estimate = cost.of_sdp(relaxation.sdp) if shrinks else estimate
         if not options.no_solve and not context.fits(estimate.memory):
             return Attempt(design, refused=estimate)
-        explicit = bool(options.export) or options.solver not in ("auto", "batched")
+        explicit = bool(options.export) or options.solver not in ("auto", "batched", admm.NAME)
         lmi = Lmi(relaxation.sdp, explicit)
-    return Attempt(design, relaxation, lmi, substitute=objective is not None, seconds=estimate.seconds)
+    return Attempt(design, relaxation, lmi, substitute=objective is not None, seconds=estimate.seconds, steps=steps)
 
 
 def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
@@ -85,6 +89,7 @@ def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
     if relaxation is None or lmi is None:
         return attempt
     name = "batched" if options.solver == "auto" and (goal.rough or goal.quick) else options.solver
+    name = admm.NAME if attempt.steps else name
     effort.spend(attempt.seconds + _SECONDS)
     with context.timing("solve"):
         contradiction = _contradiction(attempt, relaxation, lmi)
@@ -109,8 +114,9 @@ def _request(attempt: Attempt, relaxation: Relaxation, context: Context, goal: G
         origin=0.0 if attempt.substitute else attempt.scaled(0.0),
         deadline=context.deadline,
         boxed=boxed,
-        cutoff=min(attempt.scaled(goal.cutoff), ceiling) if goal.rough else math.inf,
+        cutoff=min(attempt.scaled(goal.cutoff), ceiling) if goal.rough or attempt.steps else math.inf,
         rough=goal.rough,
+        steps=attempt.steps,
         log=context.write_log if options.solver_log and not goal.rough else None,
     )
 

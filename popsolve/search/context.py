@@ -14,14 +14,16 @@ import numpy as np
 from popsolve import effort
 from popsolve.limits import default_memory
 from popsolve.options import Options
+from popsolve.workers.crew import Crew
 
 
 class Context:
-    def __init__(self, options: Options, started: float) -> None:
+    def __init__(self, options: Options, started: float, cores: int = 1) -> None:
         self.options, self.started = options, started
         self.deadline = started + options.seconds
         self.rng = np.random.default_rng(options.seed)
         self.seconds = Counter[str]()
+        self.crew = Crew(cores - 1, "popsolve.search.trees.helper")
         self.log: list[str] = []
         self.descents = 0.0  # the effort spent on local searches
 

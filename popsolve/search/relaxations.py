@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from popsolve.algebra import exact
@@ -20,21 +22,23 @@ from popsolve.search.state import Search
 _ATOMS, _ALL_ATOMS, _LARGE_ATOMS = 40, 2000, 4  # to extract: usually, with --all-solutions, and on large models
 _GUESSES = 6  # atoms to refine when the relaxation is not tight
 _RESOLUTION = 1e-2  # in the relaxation's scaled variables: minimisers closer than this may make one atom
+_SHARE_OF_GAP = 0.9  # a first-order engine stops this close to the best value
 _PROGRESS = 0.01 * TIE  # a smaller gain in the bound is rounding
 
 
-def prepare(search: Search, design: Design) -> Attempt:
+def prepare(search: Search, design: Design, steps: int | None = None) -> Attempt:
     """A question of feasibility minimises the trace of the moment matrices, which favours few atoms."""
     search.journal.on_start(f"building the {design.hierarchy}")
     small = search.context.fits(design.cost.build_memory)
     trace = _trace(design) if search.constant and not search.listing and small else None
-    return attempts.prepare(design, search.context, trace)
+    return attempts.prepare(design, search.context, trace, steps)
 
 
 def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
     hierarchy, journal = prepared.design.hierarchy, search.journal
     journal.on_start(f"solving the {hierarchy}{label}")
-    attempt = attempts.solve(prepared, search.context, search.goal(prepared.seconds))
+    cutoff = search.known.value - _SHARE_OF_GAP * search.tolerance
+    attempt = attempts.solve(prepared, search.context, replace(search.goal(prepared.seconds), cutoff=cutoff))
     conclude(search, attempt)
     journal.on_step(f"{hierarchy}{label}", hierarchy.order)
     return attempt

@@ -40,13 +40,15 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
     """Presolve, let the scheduler run the moves of the chosen mode, and state what is then known."""
     started = time.monotonic()
     engines.require(options.solver)
-    with effort.metered(), threads.managed(), np.errstate(all="ignore"), paused(len(problem.variables) > LARGE):
-        context = Context(options, started)
+    large = len(problem.variables) > LARGE
+    with effort.metered(), threads.managed(options.threads) as cores, np.errstate(all="ignore"), paused(large):
+        context = Context(options, started, cores)
         with context.timing("build"):
             summary = _begin(problem, context, progress)
         try:
             _solve(summary)
         finally:
+            context.crew.close()
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
         add_notes(summary)

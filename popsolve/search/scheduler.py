@@ -20,7 +20,7 @@ class Move:
         self.runs, self.spent = 0, 0.0
 
     def cost(self) -> float | None:
-        """The estimated seconds of its next run; None if it has nothing to do now."""
+        """The estimated seconds of its next run: infinite for a last resort, and None if it has nothing to do now."""
         raise NotImplementedError
 
     def budget(self, others: float) -> float:
@@ -84,4 +84,4 @@ class Scheduler:
                 if move.spent + cost <= move.budget(self.search.journal.work - move.spent):
                     return move, cost
                 waiting.append((move, cost))
-        return waiting[0] if waiting else (None, 0.0)
+        return min(waiting, key=lambda choice: choice[1] == math.inf, default=(None, 0.0))

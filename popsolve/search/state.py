@@ -36,6 +36,7 @@ class Journal:
     patience: float = math.inf  # the work after which a numerical bound will do
     surmise: Enclosure | None = None  # a wide box, outside which the bound is only numerical
     semidefinite: bool = True  # a tree on SDP relaxations has the best outlook
+    hopeful: bool = True  # some tree is on course to close the gap, or none has been tried
     runaway: bool = False  # the problem seems to be unbounded
     continuum: bool = False  # there seem to be infinitely many minimisers
     stop: StopReason | None = None

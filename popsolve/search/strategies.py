@@ -9,7 +9,7 @@ from popsolve.search.moves.continuum import Continuum
 from popsolve.search.moves.convexity import Convexity
 from popsolve.search.moves.curves import CurveSearch, Runaway
 from popsolve.search.moves.denominator import Denominator
-from popsolve.search.moves.descent import FirstDescent, LastDescent, Restarts
+from popsolve.search.moves.descent import FirstDescent, LastDescent, Persistence, Restarts
 from popsolve.search.moves.enumeration import Enumeration
 from popsolve.search.moves.faces import FacialReduction
 from popsolve.search.moves.ladder import Ladder
@@ -61,6 +61,7 @@ AUTOMATIC: Strategy = (
     Branching,
     LastDescent,
     Concession,
+    Persistence,
 )
 
 ONE_ORDER: Strategy = (

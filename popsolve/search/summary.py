@@ -61,6 +61,8 @@ class Summary:
         trivial = options.no_solve or (search.constant and not solutions)
         bound = sign * low + 0.0 if math.isfinite(low) and not trivial else None
         inside, bound = (bound, None) if self.confined else (None, bound)
+        if bound is None and not (trivial or self.confined or search.known.empty):
+            bound, verified = problem._crude_bound, verified or problem._crude_bound is not None
         objective = solutions[0].objective if solutions else None
         gap = None if objective is None or bound is None else abs(objective - bound) / max(1.0, abs(objective))
         status: Status = "unknown" if bound is None else "bound_only"

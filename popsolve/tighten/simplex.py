@@ -36,9 +36,9 @@ class Programmes:
         self._prices = np.maximum(np.einsum("bi,bik->bk", costs, self._inverse), 0.0)
         value, doubt = self._express(costs[:, None], self._prices[:, None])
         self.bounds = np.where(self._refuted(), np.inf, np.fmax((value - doubt)[:, 0], -np.inf))
-        self.multipliers = np.zeros(self._widths.shape)
-        np.put_along_axis(self.multipliers, self.basis, self._prices, 1)
-        self.multipliers = self.multipliers[:, :-n] * scales
+        signed = np.zeros(self._widths.shape)
+        np.put_along_axis(signed, self.basis, self._prices * self._signs, 1)
+        self.multipliers = signed[:, :-n] * scales  # above 0 on a row's lower side
 
     def box(self, gaps: Floats) -> Floats:
         """Upper bounds on t and on -t where the objective is within the gap of its bound, as sum price * s is."""

@@ -37,7 +37,7 @@ def cluster(tmp_path):
 
 def solvers(worker):
     try:
-        return [child for child in worker.children() if "popsolve.batch.child" in " ".join(child.cmdline())]
+        return [child for child in worker.children() if "popsolve.workers.child" in " ".join(child.cmdline())]
     except psutil.NoSuchProcess:  # Dask starts short-lived children of its own
         return []
 

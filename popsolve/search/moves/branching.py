@@ -10,6 +10,8 @@ from popsolve.search.trees.pace import Pace
 from popsolve.search.trees.semidefinite import SemidefiniteTree
 
 _LEADER, _HOPELESS = 4.0, 1.0  # the tree with the best outlook gets this many times the time of all others
+_TRIAL = 0.25  # seconds, before a tree can be called hopeless
+_SUMMONING, _SHARING = 0.3, 1.0  # seconds of branching before helpers start to load, and before they get nodes
 _SHORTEST, _LONGEST, _GROWTH = 0.03, 0.4, 0.1  # a turn's seconds, which grow with this share of the work so far
 
 
@@ -35,8 +37,8 @@ class Branching(Move):
             with search.context.timing("build"):
                 new += cheap_trees(search)
         for root in self.journal.roots[self._planted :]:
-            if root.design.hierarchy.kind != "term" or self.options.relaxation == "term":
-                new.append(SemidefiniteTree(search, root))
+            if not root.steps and (root.design.hierarchy.kind != "term" or self.options.relaxation == "term"):
+                new.append(SemidefiniteTree(search, root.design.hierarchy, root))
         self._paces += map(Pace, new)
         self._planted, self._waiting = len(self.journal.roots), False
         for tree in (tree for tree in new if tree.finished):
@@ -44,21 +46,26 @@ class Branching(Move):
         if contenders := self._contenders():
             leader = min(contenders, key=lambda pace: pace.outlook)
             self.journal.semidefinite = isinstance(leader.tree, SemidefiniteTree)
+            self.journal.hopeful = leader.hopeful or leader.work < _TRIAL
             share = (_LEADER if leader.hopeful else _HOPELESS) * max(1, len(contenders) - 1)
-            pace = min(contenders, key=lambda pace: pace.work / (share if pace is leader else 1))
+            pace = min(
+                contenders, key=lambda pace: (pace.work + pace.tree.node_seconds) / (share if pace is leader else 1)
+            )
             self._grow(pace, seconds if pace is leader else max(_SHORTEST, seconds / 2))
 
     def _grow(self, pace: Pace, seconds: float) -> None:
-        tree = pace.tree
-        self.journal.on_start(str(tree))
-        pace.grow(seconds)
-        self.journal.on_step(str(tree), None)
+        tree, search = pace.tree, self.search
+        if self.spent > _SUMMONING and not search.listing:
+            search.context.crew.start()
+        self.journal.on_start(str(pace.team))
+        pace.grow(seconds, self.spent > _SHARING and not search.listing)
+        self.journal.on_step(str(pace.team), None)
         if tree.finished and self.search.listing and self.search.closes(tree.bound.safe) and (cover := tree.cover):
             self.known.accept_cover(cover)
 
     def _contenders(self) -> list[Pace]:
         """Orders that are all cheap differ little in cost, so only the lowest, the highest and the best grow."""
-        paces = [pace for pace in self._paces if not pace.tree.finished]
+        paces = [pace for pace in self._paces if not pace.team.finished]
         orders = [pace for pace in paces if isinstance(pace.tree, SemidefiniteTree)]
         kept = [*orders[:1], *orders[-1:], *sorted(orders, key=lambda pace: pace.outlook)[:1]]
         return [pace for pace in paces if pace not in orders or pace in kept]

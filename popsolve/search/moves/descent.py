@@ -63,6 +63,20 @@ class LastDescent(Move):
         descend(self.search, few if self.search.model.n > LARGE else many)
 
 
+class Persistence(Move):
+    """When every bound that is left would outlast the time limit, the time goes to the search for better points."""
+
+    def cost(self) -> float | None:
+        open_ = self.journal.stop == "time_limit" and not self.search.closes(self.known.bound.best)
+        return math.inf if open_ and self.search.form is not None else None
+
+    def budget(self, others: float) -> float:
+        return -math.inf
+
+    def run(self) -> None:
+        descend(self.search, _MOST_STARTS)
+
+
 def descend(search: Search, count: int, work: float = math.inf) -> None:
     """From up to so many starts; beyond the given work, only while there is credit."""
     stop, made = effort.spent() + work, 0

@@ -18,6 +18,7 @@ from popsolve.tighten.propagate import Propagator
 HEADROOM = 1e-3  # relative: above the best value, so that the best point stays well inside the box
 _SHARE_OF_GAP = 0.5
 _LP_ROUNDS = 2
+_DENSE = 60  # terms for each variable
 _WORTHWHILE = 0.7  # another round follows only if some side shrank below this share
 
 
@@ -51,7 +52,8 @@ def tighten(search: Search, thorough: bool = True) -> None:
         if thorough and box is not None and search.model.n <= MEDIUM and _partly_closed(search, box):
             # The variables that now have bounds may let the mixed terms of the others be bounded.
             box = Propagator(replace(search.model, lower=box[0], upper=box[1])).tighten(*box, ceiling)
-        for _ in range(_LP_ROUNDS if thorough and search.model.n <= LARGE else 0):
+        dense = search.boxed and search.model.size > _DENSE * search.model.n  # its LP would be large and weak
+        for _ in range(_LP_ROUNDS if thorough and search.model.n <= LARGE and not dense else 0):
             wider, box = box, box and lp_tighten(search.model, *box, ceiling, search.context.deadline)
             box = box and search.propagator.tighten(*box, ceiling)
             if box is None or wider is None or (box[1] - box[0] >= _WORTHWHILE * (wider[1] - wider[0])).all():

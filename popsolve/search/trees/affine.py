@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve import effort
-from popsolve.algebra.arrays import Box, Floats, Mask
+from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
 from popsolve.presolve.model import Model
 from popsolve.search.trees.batched import Brood
-from popsolve.search.trees.bisection import bisect, spans, splittable
+from popsolve.search.trees.bisection import spans, split_worst
 from popsolve.search.trees.frontier import Nodes
 from popsolve.tighten.affine import Forms
 from popsolve.tighten.contract import Contractor, inhabited
@@ -19,8 +19,6 @@ from popsolve.tighten.tape import Calls, Tape
 
 _ENTRIES, _FEWEST, _MOST = 600_000, 32, 4096  # the affine forms of a batch should stay in the cache
 _MOST_SQUARES = 70  # what is squared has a narrow range below the cutoff, and so makes a good row
-_SPLITS = 3  # in one go, while the batches are far from full
-_SHRUNK = 0.2  # a box whose chosen side shrank below this share is bounded again rather than split
 _UNMET = 0.05  # the blame of a row without a multiplier, against the gap's
 _FEASIBLE = 1e-9
 _SECONDS, _SECONDS_A_STAGE = 1.5e-3, 5e-4
@@ -70,11 +68,12 @@ class AffineBounder:
         alive = (least < cutoff) & (programmes.bounds < np.inf) & inhabited(bounds) & inhabited(boxes)
         guess, better = self._points(forms, programmes, boxes, np.where(alive, least, np.inf), cutoff)
         scores = self._scores(forms, programmes, bounds, boxes, cutoff - least)
-        shrunk = (boxes[0] + boxes[1]) < _SHRUNK * (nodes.boxes[0] + nodes.boxes[1])
+        shares = (boxes[0] + boxes[1]) / (nodes.boxes[0] + nodes.boxes[1])
         pivoting = programmes.pivots * (len(self._rows) + 3 * len(tape.base)) * len(tape.base)
         effort.spend(self.seconds * len(least) / 2 + _SECONDS_A_PIVOT * pivoting)
         nodes = Nodes(boxes, least, nodes.legacies).pick(alive)
-        return Brood(*self._split(nodes, scores[:, alive], shrunk[:, alive]), guess, better)
+        scores = np.where(self._useful[:, None], scores[:, alive], 0.0)
+        return Brood(*split_worst(nodes, scores, shares[:, alive], self._integer, self.batch), guess, better)
 
     def _programmes(self, forms: Forms, bounds: Floats, cutoff: float) -> tuple[Programmes, Floats]:
         """With the constant that their objectives lack. A form that is not finite makes an empty row."""
@@ -120,7 +119,7 @@ class AffineBounder:
         sizes = np.abs(table[:, 1:]).sum(axis=1) + errors
         limits = tape.limits[:, self._rows, None]
         unmet = self._binding & ~((table[:, 0] + sizes <= limits[0]) & (sizes - table[:, 0] <= limits[1]))
-        weights = programmes.multipliers.T / gaps + _UNMET * unmet / np.fmin(sizes, 1e50)
+        weights = np.abs(programmes.multipliers.T) / gaps + _UNMET * unmet / np.fmin(sizes, 1e50)
         blame = np.nan_to_num(
             forms.blame(np.append(self._rows, tape.objective), np.vstack([np.fmin(weights, 1e50), 1 / gaps]))
         )
@@ -131,22 +130,3 @@ class AffineBounder:
         ) * shares**0.25
         open_ = np.isinf(boxes[:, self._useful]).any(axis=(0, 1))
         return np.asarray(np.where(open_, shares, scores) + 1e-300)
-
-    def _split(self, nodes: Nodes, scores: Floats, shrunk: Mask) -> tuple[Nodes, Nodes]:
-        """The children, and the nodes that cannot be split."""
-        scores = np.where(self._useful[:, None] & splittable(nodes.boxes, self._integer), scores, 0.0)
-        again = np.where(
-            scores.any(axis=0), shrunk[scores.argmax(axis=0), np.arange(scores.shape[1])], shrunk.any(axis=0)
-        )
-        children, stuck = [nodes.pick(again)], nodes.pick(~again & ~scores.any(axis=0))
-        nodes, scores = nodes.pick(live := ~again & scores.any(axis=0)), scores[:, live]
-        for _ in range(_SPLITS):
-            variables, twice = scores.argmax(axis=0), np.tile(np.arange(scores.shape[1]), 2)
-            scores[variables, np.arange(len(variables))] /= 2
-            nodes = Nodes(bisect(nodes.boxes, variables, self._integer), nodes.bounds[twice], nodes.legacies[twice])
-            if 16 * len(twice) > self.batch:
-                break
-            scores = scores[:, twice] * splittable(nodes.boxes, self._integer)
-            children.append(nodes.pick(~(live := np.asarray(scores.any(axis=0)))))
-            nodes, scores = nodes.pick(live), scores[:, live]
-        return Nodes.join([*children, nodes]), stuck

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from popsolve.algebra.arrays import Floats, Ints
 from popsolve.prove.evidence import Bound, Cover
 from popsolve.search import forms
 from popsolve.search.state import Search
-from popsolve.search.trees.base import Tree
+from popsolve.search.trees.base import Blank, Tree
 from popsolve.search.trees.frontier import Frontier, Nodes
 from popsolve.search.trees.zones import Zones
 
@@ -58,7 +59,7 @@ class BatchedTree(Tree):
 
     @property
     def bound(self) -> Bound:
-        return self._lifted(Bound.proved(min(self._closed, self._frontier.bound))).min(self._outside)
+        return self.lifted(Bound.proved(min(self._closed, self._frontier.bound))).min(self._outside)
 
     @property
     def cover(self) -> Cover | None:
@@ -79,7 +80,25 @@ class BatchedTree(Tree):
                     brood = self._bounder.expand(nodes, cutoff)
                 self.nodes += len(nodes.bounds)
                 self._absorb(brood)
-        search.known.accept_bound(self.bound)
+
+    def __len__(self) -> int:
+        return len(self._frontier)
+
+    def blank(self) -> Blank:
+        return Blank(self._inner, partial(_blank, self._bounder))
+
+    def give(self, count: int) -> Nodes:
+        nodes = self._frontier.take(2 * count, self.cutoff)
+        self._closed = min(self._closed, self.cutoff)
+        self._frontier.add(nodes.pick(slice(0, None, 2)))
+        return nodes.pick(slice(1, None, 2))
+
+    def receive(self, nodes: Nodes) -> None:
+        self._frontier.add(nodes)
+
+    def adopt(self, x: Floats) -> None:
+        if self._inner.points.offer(x) and self._inner is not self.search:
+            forms.carry_points(self._inner, self.search)
 
     def _absorb(self, brood: Brood) -> None:
         self._frontier.add(brood.children, brood.divers)
@@ -104,13 +123,18 @@ class BatchedTree(Tree):
 
     def _settled(self, box: Floats) -> bool:
         """A box that is one point, of a polynomial model with no other variable, can be judged exactly."""
-        inner, model, variables = self._inner, self._inner.model, self._bounder.variables
+        model, variables = self._inner.model, self._bounder.variables
         if model.links or model.matrices or len(variables) < model.n or (box[0] + box[1]).any() or self._zones:
             return False
         point = exact.rationals(box[0].tolist())
         holds = all(exact.evaluate(g, point) >= 0 for g in model.inequalities)
         if holds and not any(exact.evaluate(h, point) for h in model.equalities):
             self._closed = min(self._closed, exact.round_down(exact.evaluate(model.objective, point)))
-            if inner.points.offer(np.array(box[0])) and inner is not self.search:
-                forms.carry_points(inner, self.search)
+            self.adopt(np.array(box[0]))
         return True
+
+
+def _blank(bounder: Bounder, search: Search) -> BatchedTree:
+    tree = BatchedTree(search, search, bounder)
+    tree._frontier.take(1, math.inf)
+    return tree

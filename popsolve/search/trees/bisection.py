@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Ints, Mask
+from popsolve.search.trees.frontier import Nodes
 
+_SPLITS = 3  # in one go, while the batches are far from full
+_SHRUNK = 0.2  # a box whose chosen side shrank below this share is bounded again rather than split
 _POINT = 1e-12  # a side this short, relative to its place, is not split
 _FAR = 1e15  # beyond this, floats no longer tell neighbouring integers apart
 _WIDE = 100.0  # a side so many times as long as it is far from 0 is split by its logarithm
@@ -42,3 +45,21 @@ def bisect(boxes: Floats, variables: Ints, integer: Mask, places: Floats | None 
     parts = np.concatenate([boxes, boxes], axis=2)
     parts[0, variables, each], parts[1, variables, each + len(each)] = places, -(places + whole)
     return parts
+
+
+def split_worst(nodes: Nodes, scores: Floats, shares: Floats, integer: Mask, batch: int) -> tuple[Nodes, Nodes]:
+    """The children, and the nodes that cannot be split. Bounding has just left these `shares` of the sides."""
+    scores, shrunk = np.where(splittable(nodes.boxes, integer), scores, 0.0), shares < _SHRUNK
+    again = np.where(scores.any(axis=0), shrunk[scores.argmax(axis=0), np.arange(scores.shape[1])], shrunk.any(axis=0))
+    children, stuck = [nodes.pick(again)], nodes.pick(~again & ~scores.any(axis=0))
+    nodes, scores = nodes.pick(live := ~again & scores.any(axis=0)), scores[:, live]
+    for _ in range(_SPLITS):
+        variables, twice = scores.argmax(axis=0), np.tile(np.arange(scores.shape[1]), 2)
+        scores[variables, np.arange(len(variables))] /= 2
+        nodes = Nodes(bisect(nodes.boxes, variables, integer), nodes.bounds[twice], nodes.legacies[twice])
+        if 16 * len(twice) > batch:
+            break
+        scores = scores[:, twice] * splittable(nodes.boxes, integer)
+        children.append(nodes.pick(~(live := np.asarray(scores.any(axis=0)))))
+        nodes, scores = nodes.pick(live), scores[:, live]
+    return Nodes.join([*children, nodes]), stuck

@@ -19,10 +19,14 @@ from popsolve.search.trees.affine import AffineBounder
 from popsolve.search.trees.batched import BatchedTree
 from popsolve.search.trees.cutting import CuttingBounder
 from popsolve.search.trees.linear import LinearBounder
+from popsolve.search.trees.taylor import TaylorBounder
+from popsolve.tighten.taylor import shift_size
 
 _MOST_DIMENSIONS, _SLOWEST_BOX = 20, 1e-3  # for a tree on intervals
 _FEWEST_DIMENSIONS = 4  # up to so many, nothing can compete with it
-_MOST_TERMS = 30_000  # for a tree on LPs
+_MOST_EXPANDED, _LARGEST_SHIFT = 30, 500_000  # for one on Taylor expansions: variables, and products
+_LONG, _VERY_DENSE = 6, 15  # terms for each variable: from which that pays, and from which no other tree does
+_MOST_TERMS = 200_000  # for a tree on LPs
 _FEWEST_LINES, _MOST_LINES, _CURVED = 8, 1000, 0.6  # for one on cuts: variables, and the share of them in products
 _DENSE = 4  # products for each variable; with so many and no curved constraint, an LP stands no chance
 
@@ -36,6 +40,10 @@ def cheap_trees(search: Search) -> Iterator[BatchedTree]:
         if len(products) > _DENSE * model.n and all(
             exact.degree(row) < 2 for row in model.inequalities + model.equalities
         ):
+            return
+    if _suits_expansions(search):
+        yield BatchedTree(search, search, TaylorBounder(_with(model, order), search.known.box))
+        if len(products) > _VERY_DENSE * model.n:
             return
     if not model.n or model.size > _MOST_TERMS:
         return
@@ -66,6 +74,16 @@ def _suits_cuts(search: Search, products: set[tuple[int, ...]]) -> bool:
         and len(set().union(*products)) >= _CURVED * model.n
         and len(products) >= model.n
     )
+
+
+def _suits_expansions(search: Search) -> bool:
+    model = search.model
+    if model.degree < 3 or model.links or model.matrices or model.nodes or model.n > _MOST_EXPANDED or not search.boxed:
+        return False
+    polynomials = list(model.polynomials())
+    sizes = [abs(c) for terms in polynomials for c in terms.values()]
+    sound = np.abs(search.known.box).max() ** model.degree < 1e40 and 1e-40 < min(sizes) <= max(sizes) < 1e40
+    return bool(sound and max(map(len, polynomials)) > _LONG * model.n and shift_size(polynomials) <= _LARGEST_SHIFT)
 
 
 def _with(model: Model, rows: list[exact.Terms]) -> Model:

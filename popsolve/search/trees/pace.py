@@ -6,6 +6,7 @@ import math
 
 from popsolve import effort
 from popsolve.search.trees.base import Tree
+from popsolve.search.trees.team import Team
 
 _WINDOW = 3.0  # the pace is measured since the work was this many times less
 _SLOWEST, _EVER = 1e-3, 1e6  # a pace; and seconds
@@ -13,16 +14,16 @@ _SLOWEST, _EVER = 1e-3, 1e6  # a pace; and seconds
 
 class Pace:
     def __init__(self, tree: Tree) -> None:
-        self.tree, self.work = tree, 0.0
+        self.tree, self.team, self.work = tree, Team(tree, tree.search.context.crew), 0.0
         self._history: list[tuple[float, float]] = []  # work and bound
 
-    def grow(self, work: float) -> None:
+    def grow(self, work: float, shared: bool) -> None:
         """Local searches serve all trees, so their work does not count."""
         context = self.tree.search.context
         before = effort.spent() - context.descents
-        self.tree.grow(work)
+        self.team.grow(work, shared)
         self.work += effort.spent() - context.descents - before + 1e-4
-        self._history.append((self.work, self.tree.bound.best))
+        self._history.append((self.work, self.team.bound.best))
 
     @property
     def hopeful(self) -> bool:

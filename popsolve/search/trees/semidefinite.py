@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.prove.evidence import TIE, Bound, Cover
 from popsolve.prove.shrink import shrink
+from popsolve.relax.build import Hierarchy
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations
 from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
-from popsolve.search.trees.base import Tree
+from popsolve.search.trees.base import Blank, Tree
 from popsolve.search.trees.splits import Brancher, Split
 
 _NODE_SECONDS = 2e-3
@@ -36,16 +38,18 @@ class _Node:
 
 
 class SemidefiniteTree(Tree):
-    def __init__(self, search: Search, root: Attempt) -> None:
+    def __init__(self, search: Search, hierarchy: Hierarchy, root: Attempt | None = None) -> None:
         super().__init__(search)
-        self.hierarchy, self.nodes = root.design.hierarchy, 1
-        self.basis = f"{self.hierarchy.kind} order {self.hierarchy.order}"
+        self.hierarchy = hierarchy
+        self.basis = f"{self.hierarchy.kind} order {self.hierarchy.degree / 2:g}"
         self._brancher = Brancher(search.model, search.known.box)
         self._open: list[_Node] = []
         self._closed = Bound.proved(math.inf)
         self._leaves: list[tuple[float, Box]] = []  # boxes that may hold a minimiser, with their bounds
         self._count = 0
-        self._expand(_Node((0.0, 0), search.known.box, Bound.proved(root.bound.safe), search.point, None), root)
+        if root is not None:
+            self.nodes, self.node_seconds = 1, root.seconds
+            self._expand(_Node((0.0, 0), search.known.box, Bound.proved(root.bound.safe), search.point, None), root)
 
     @property
     def finished(self) -> bool:
@@ -64,10 +68,24 @@ class SemidefiniteTree(Tree):
         stop = effort.spent() + work
         while self._open and effort.spent() < stop and not self.search.done:
             self._visit(heapq.heappop(self._open))
-        self.search.known.accept_bound(self.bound)
+
+    def __len__(self) -> int:
+        return len(self._open)
+
+    def blank(self) -> Blank:
+        return Blank(self.search, partial(SemidefiniteTree, hierarchy=self.hierarchy))
+
+    def give(self, count: int) -> list[_Node]:
+        nodes = sorted(self._open)
+        self._open = nodes[: 2 * count : 2] + nodes[2 * count :]
+        return nodes[1 : 2 * count : 2]
+
+    def receive(self, nodes: list[_Node]) -> None:
+        for node in nodes:
+            self._push(node.box, node.bound, node.point, node.origin)
 
     def _close(self, bound: Bound) -> None:
-        self._closed = self._closed.min(self._lifted(bound))
+        self._closed = self._closed.min(self.lifted(bound))
 
     def _push(self, box: Box, bound: Bound, point: Floats, origin: tuple[Split, int] | None) -> None:
         self._count += 1
@@ -98,7 +116,7 @@ class SemidefiniteTree(Tree):
         return self._expand(replace(node, box=box, bound=bound, point=point), attempt)
 
     def _expand(self, node: _Node, attempt: Attempt | None) -> None:
-        search, box, bound = self.search, node.box, self._lifted(node.bound)
+        search, box, bound = self.search, node.box, self.lifted(node.bound)
         moments, x = attempt.moments if attempt else None, node.point
         if attempt is not None and moments is not None and bound.best < self.cutoff:
             x = np.clip(attempt.design.scaled.unscale(moments.mean), *box)

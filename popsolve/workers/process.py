@@ -10,16 +10,16 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
-from popsolve.batch.job import Job
-
 GONE = "gone"
+_LISTING = 0.5  # seconds between two searches for descendants, which read every process of the system
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # A new interpreter, not a fork: the parent may have threads, and BLAS reads its thread count only once.
-_START = "import sys; sys.path[:] = sys.argv[2:]; from popsolve.batch.child import serve; serve(sys.argv[1])"
+_START = "import sys; sys.path[:] = sys.argv[2:]; from popsolve.workers.child import serve; serve(sys.argv[1])"
 
 
 class Process:
@@ -31,10 +31,12 @@ class Process:
         with _interrupts_held():
             self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._family: list[Any] = []
+        self._listed = 0.0
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
 
-    def send(self, job: Job) -> None:
+    def send(self, job: object) -> None:
         assert self._child.stdin
         with contextlib.suppress(OSError):  # a dead worker shows as GONE
             pickle.dump(job, self._child.stdin)
@@ -49,14 +51,19 @@ class Process:
     def is_alive(self) -> bool:
         return self._child.poll() is None
 
-    def memory(self) -> int:
-        """Resident bytes."""
+    def memory(self) -> list[int]:
+        """The resident bytes of it and of its descendants: helpers, or on Windows the interpreter behind a launcher."""
         import psutil  # type: ignore[import-untyped, unused-ignore]
 
-        try:
-            return int(psutil.Process(self._child.pid).memory_info().rss)
-        except psutil.Error:
-            return 0
+        sizes = []
+        with contextlib.suppress(psutil.Error):
+            if time.monotonic() > self._listed + _LISTING:
+                process = psutil.Process(self._child.pid)
+                self._family, self._listed = [process, *process.children(recursive=True)], time.monotonic()
+        for process in self._family:
+            with contextlib.suppress(psutil.Error):
+                sizes.append(int(process.memory_info().rss))
+        return sizes
 
     def kill(self) -> int:
         """End it, and give its exit code. What it had sent can still be received."""

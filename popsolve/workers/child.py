@@ -12,8 +12,7 @@ import threading
 from importlib import import_module
 from typing import BinaryIO
 
-from popsolve.batch.job import Job, internal
-from popsolve.errors import Error
+from popsolve.errors import Error, internal
 from popsolve.result import Result
 
 READY, PROGRESS, DONE, FAILED, OUT_OF_MEMORY = "ready", "progress", "done", "failed", "out of memory"
@@ -29,7 +28,7 @@ def serve(module: str) -> None:
     source, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[object] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
 
     def send(kind: str, content: object = None) -> None:
@@ -57,7 +56,7 @@ def serve(module: str) -> None:
             send(FAILED, internal(error))
 
 
-def _listen(source: BinaryIO, jobs: queue.SimpleQueue[Job]) -> None:
+def _listen(source: BinaryIO, jobs: queue.SimpleQueue[object]) -> None:
     """The pipe closes however the parent ends, and then so does the worker."""
     try:
         while True:

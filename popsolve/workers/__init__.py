@@ -1,0 +1,1 @@
+"""Child processes that take jobs, and end with their parent."""

@@ -1,0 +1,50 @@
+"""The helper processes of one run. They start when first wanted, and answer each job in turn."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from typing import Any
+
+from popsolve.workers.child import DONE, READY
+from popsolve.workers.process import Process
+
+_GRACE = 0.5  # seconds past the deadline
+
+
+class Crew:
+    """`module` has the function that does a job."""
+
+    def __init__(self, size: int, module: str) -> None:
+        self._size, self._module = size, module
+        self._processes: list[Process] = []
+        self._owed: list[int] = []  # answers
+
+    def start(self) -> range:
+        """The numbers of the helpers. It does not wait for them."""
+        with contextlib.suppress(OSError):
+            while len(self._processes) < self._size:
+                self._processes.append(Process(self._module, one_thread=True))
+                self._owed.append(0)
+                self.send(len(self._owed) - 1, None)
+        self._size = len(self._processes)
+        return range(self._size)
+
+    def send(self, k: int, job: Any) -> None:
+        self._owed[k] += 1
+        self._processes[k].send(job)
+
+    def receive(self, k: int, deadline: float) -> Any:
+        """The answer to the last job; None if the helper has failed, or is late."""
+        process, answer = self._processes[k], None
+        while self._owed[k]:
+            kind, answer = process.receive(min(max(deadline - time.monotonic(), 0.0) + _GRACE, 1e6))
+            if kind not in (READY, DONE):
+                process.kill()
+                return None
+            self._owed[k] -= kind == DONE
+        return answer
+
+    def close(self) -> None:
+        while self._processes:
+            self._processes.pop().kill()
