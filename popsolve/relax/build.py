@@ -19,7 +19,7 @@ from popsolve.presolve.linear import bound_rows, eliminate_linear
 from popsolve.presolve.model import Model
 from popsolve.presolve.scale import Framing, Scaled, scale_polynomials, scale_variables
 from popsolve.presolve.truncate import truncate
-from popsolve.relax import cost, lasserre
+from popsolve.relax import cost, lasserre, networks
 from popsolve.relax.adaptive import adaptive
 from popsolve.relax.assemble import Assembly, assemble
 from popsolve.relax.constraints import complementary_pair, strengthened, textbook
@@ -42,13 +42,16 @@ class Hierarchy:
     kind: str
     order: int
     odd: bool = False  # half an order more, for a box: its linear bounds times the moment matrices
+    raised: tuple[tuple[int, ...], ...] = ()  # sets of the model's variables that get order 2
 
     @property
     def degree(self) -> int:
         return 2 * self.order + self.odd
 
     def __str__(self) -> str:
-        return f"{self.kind} relaxation of order {self.degree / 2:g}"
+        return f"{self.kind} relaxation of order {self.degree / 2:g}" + (
+            f", and of order 2 on {len(self.raised)} clique{'s' * (len(self.raised) > 1)}" if self.raised else ""
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +174,11 @@ def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Opt
         if hierarchy.kind == "lean":
             constraints = replace(constraints, factors=[g for g in constraints.factors if len(g) <= 3])
         plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain, hierarchy.odd)
+    if hierarchy.raised:
+        place = {origin: i for i, origin in enumerate(scaled.origins)}
+        plan = networks.raised(plan, whole, [tuple(place[i] for i in part if i in place) for part in hierarchy.raised])
+    if hierarchy.kind == "lean" and np.isfinite(whole.upper - whole.lower).all():
+        plan = networks.loosened(plan)
     return Design(hierarchy, scaled, plan, whole)
 
 

@@ -16,6 +16,7 @@ from popsolve.sdp.equalities import DENSE_SHARE, LARGEST_ELIMINATION
 from popsolve.sdp.program import Sdp
 
 _ITERATIONS = 18
+_NETWORK = 50  # cliques, from which order 1 takes twice as many
 _FLOPS = 6e10
 
 
@@ -67,7 +68,8 @@ def of_plan(plan: Plan) -> Cost:
     build = (150.0 + 40 * width) * terms + (100.0 + 16 * width) * sum(n * s * s for (s, *_), n in shapes.items())
     memory = 3 * memory + build + 24.0 * max((c * c for (_, c, length, _) in shapes if length > 1), default=0)
     sizes = [(size, n) for (size, *_), n in shapes.items() if size > 1]
-    seconds = 4e-3 + 2e-9 * build + 3e-5 * len(plan.blocks) + setup + _ITERATIONS * iteration
+    iterations = _ITERATIONS * (2 if plan.order == 1 and len(plan.cliques) > _NETWORK else 1)
+    seconds = 4e-3 + 2e-9 * build + 3e-5 * len(plan.blocks) + setup + iterations * iteration
     step = 4e-4 + 2e-8 * terms + sum(n * 1.3e-7 * size**2 * (1 + size / 400) for size, n in sizes)
     largest = max((size for size, _ in sizes), default=0)
     return Cost(moments, sum(n for _, n in sizes), largest, seconds, memory, build, step)
@@ -82,6 +84,7 @@ def _fronts(plan: Plan, terms: int) -> tuple[int, list[tuple[int, int]]]:
         whole = count(plan.rules, clique, degrees[clique])
         fronts.append((whole, whole - count(plan.rules, seen.intersection(clique), degrees[clique])))
         seen.update(clique)
+    fronts += [(count(plan.rules, members, 4),) * 2 for members in plan.raised]
     moments = sum(own for _, own in fronts)
     if any(part.basis for part in plan.blocks):  # such multipliers reach beyond the moment matrices
         moments = min(max(moments, terms // 3), count(plan.rules, seen, 2 * plan.order))
@@ -107,9 +110,10 @@ def _factoring(plan: Plan, moments: int, fronts: list[tuple[int, int]], classes:
         size / max(moments, count(plan.rules, variables, 2 * plan.order)) for size, variables in rows if variables
     )
     left, eliminated = math.prod(1 - share for share in shares), sum(size for size, _ in rows)
-    if not any(variables for _, variables in rows) and len(plan.cliques) > 1:  # single rows, which fill little
-        size = max(moments - eliminated, 1)
-        return max(flops, size**3 / 10), max(memory, 8.0 * size**2), 2 * eliminated**2 * moments / _FLOPS
+    if (plan.raised or not any(variables for _, variables in rows)) and len(
+        plan.cliques
+    ) > 1:  # single rows, which fill little
+        return 3 * flops, 3 * memory, 2 * eliminated**2 * moments / _FLOPS
     filled = min(1.0, 4 * eliminated / (moments + 1)) * (classes * max(left, 0.1) + len(plan.pairs))
     flops = max(flops * left**3, filled * (max(left, 0.1) * moments) ** 2)
     return flops, max(memory, 8.0 * moments**2), 4 * min(eliminated, moments) * moments**2 / _FLOPS

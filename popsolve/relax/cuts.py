@@ -19,7 +19,8 @@ from popsolve.relax.quadratic import Framed
 WIDTH = 7  # of a name: +-(line + 1) for each line of the model's matrix, or (0, inequality + 1, other factor); then 0
 _VIOLATED = 2e-4
 _TRIALS, _SWEEPS = 600, 2  # of the local search for large odd sets
-_LONGEST_PRODUCT, _MOST_PAIRS = 400, 400  # entries; and inequalities that are multiplied with each other
+_ENTRIES_A_CUT = 25  # on average, of the products of a round
+_LONGEST_PRODUCT, _MOST_PAIRS = 1000, 400  # entries; and inequalities that are multiplied with each other
 _SECONDS_A_TRIANGLE, _SECONDS_A_MOVE = 3e-9, 6e-9
 
 
@@ -166,7 +167,7 @@ class Cuts:
         rows, columns = np.nonzero(misses > _VIOLATED)
         effort.spend(_SECONDS_A_MOVE * 3 * misses.size)
         order = np.argsort(-misses[rows, columns], kind="stable")[:count]
-        order = order[np.cumsum(lengths[rows[order]]) <= 6 * count]
+        order = order[np.cumsum(lengths[rows[order]]) <= _ENTRIES_A_CUT * count]
         names = np.zeros((len(order), WIDTH), dtype=np.intp)
         names[:, 1], names[:, 2] = live[rows[order]] + 1, others[columns[order]]
         return names

@@ -46,4 +46,4 @@ def lasserre(
         homes = [] if not degree else [cliques.merged(variables, merge)] if plain else cliques.containing(variables)
         equalities += [Multiplier([[h]], home, degree, slack=slack) for home in homes or [()]]
     pairs = choose_pairs(constraints.factors, cliques)
-    return Plan(order, constraints.rules, cliques.sets, blocks, equalities, constraints.factors, pairs, odd)
+    return Plan(order, constraints.rules, cliques.sets, blocks, equalities, constraints.factors, pairs, odd=odd)

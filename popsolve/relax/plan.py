@@ -37,6 +37,7 @@ class Plan:
     equalities: list[Multiplier]
     factors: list[Terms] = field(default_factory=list)
     pairs: list[tuple[int, int]] = field(default_factory=list)
+    raised: list[tuple[int, ...]] = field(default_factory=list)  # sets of variables with a matrix of order 2 as well
     odd: bool = False  # linear bounds times the moment matrices take the moments one degree further
     chebyshev: bool = False  # bases and unknowns are products of Chebyshev polynomials, not of powers
 

@@ -36,6 +36,10 @@ class Solution(NamedTuple):
     iterate: Iterate
 
 
+def step_seconds(size: int, single: bool) -> float:
+    return _SECONDS + _SECONDS_AN_ENTRY * size**2 * (1 + size / 400) * (1.5 - single / 2)
+
+
 def solve(
     cost: Floats, rows: Any, equality: Mask, fixed: Mask, face: Floats | None, start: Iterate, steps: int, single: bool
 ) -> Solution:
@@ -67,9 +71,8 @@ def solve(
             w += _RELAXATION * (wanted - miss - slack)
         v += _RELAXATION * (target - y)
     y, slack = _project(v, basis), np.where(equality, floor, np.maximum(w, floor))
-    rank = size if face is None else face.shape[1]
-    entries = _SECONDS_AN_ENTRY * rank**2 * (1 + rank / 400) * (1.5 - single / 2)
-    effort.spend((steps + 1) * (_SECONDS + entries + _SECONDS_A_ROW_ENTRY * rows.nnz))
+    each = step_seconds(size if face is None else face.shape[1], single)
+    effort.spend((steps + 1) * (each + _SECONDS_A_ROW_ENTRY * rows.nnz))
     return Solution(y.astype(float), penalty * (y - v).astype(float), penalty * (slack - w), Iterate(v, w, penalty))
 
 

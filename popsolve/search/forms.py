@@ -15,6 +15,7 @@ from popsolve.presolve.reduce import Presolved, presolve
 from popsolve.presolve.substitute import is_empty
 from popsolve.presolve.units import balanced, centred
 from popsolve.prove.evidence import Enclosure
+from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 
 
@@ -45,7 +46,7 @@ def recentred(search: Search) -> Presolved | None:
         or not points.strays
     ):
         return None
-    if points.escapes:
+    if points.escapes or (search.model.n > LARGE and search.boxed and search.known.points):
         return None
     x = search.point if search.known.points else min(points.strays, key=lambda x: points.local.assess(x)[::-1])
     frame = centred(search.model, (search.model.lower, search.model.upper), x, search.form.guessed)

@@ -46,6 +46,7 @@ class Points:
         self.known = Knowledge(model, context.options.gap, self.same)
         self.strays: list[Floats] = []  # where local searches ended, feasible or not
         self.escapes: list[Point] | None = [] if form else None  # good points far out, held back while this is a list
+        self.descent_seconds = 0.0  # of the last one from a fresh start
         self._failures: set[bytes] = set()
 
     def refine(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Floats | None:

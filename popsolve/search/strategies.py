@@ -18,6 +18,7 @@ from popsolve.search.moves.nested import Aligned, Centred, Lifted, WideBox
 from popsolve.search.moves.one_order import OneOrder
 from popsolve.search.moves.parts import Parts
 from popsolve.search.moves.paths import PathTracking
+from popsolve.search.moves.raising import Raising
 from popsolve.search.moves.retries import Perturbation, Reframing
 from popsolve.search.moves.tightening import Propagation, Tightening
 from popsolve.search.scheduler import Strategy
@@ -56,6 +57,7 @@ AUTOMATIC: Strategy = (
     Audit,
     lambda search: WideBox(search, _BOUNDING),
     Restarts,
+    Raising,
     Ladder,
     lambda search: Concession(search, early=True),
     Branching,

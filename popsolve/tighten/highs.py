@@ -101,6 +101,7 @@ class Reloaded:
     def __init__(self, starts: Any, columns: Any, equality: Mask) -> None:
         self._starts, self._columns, self._equality = starts, columns, equality
         self._highs: Any = None
+        self.deadline = np.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reloaded, (self._starts, self._columns, self._equality)
@@ -138,6 +139,7 @@ class Reloaded:
         return value
 
     def _run(self) -> str:
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self.deadline - time.monotonic(), 0.0))
         _run(self._highs)
         return str(self._highs.getModelStatus().name)
 

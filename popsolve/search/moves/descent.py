@@ -19,13 +19,17 @@ from popsolve.search.state import Search
 _SHARE = 0.3  # of the time left, for one round of starts
 _FARTHEST = 1e15
 _FIRST_RESTART, _RESTART_GROWTH = 0.4, 2  # between two rounds, the work must grow by these seconds and this factor
+_SHARE_WITHOUT_POINT = 0.3
 _RESTART_SHARE, _MOST_STARTS = 0.08, 100
 
 
 class FirstDescent(Move):
     def cost(self) -> float | None:
         """A long chain is cheaper to relax than to descend."""
-        return None if self.runs or (self.search.model.n > LARGE and not self.search.tightens) else 0.0
+        n = self.search.model.n
+        return (
+            None if self.runs or (n > LARGE and not self.search.tightens) or (n > MEDIUM and self.known.points) else 0.0
+        )
 
     def run(self) -> None:
         n = self.search.model.n
@@ -41,7 +45,9 @@ class Restarts(Move):
     _work = 0.0  # of the whole search, at the last round
 
     def cost(self) -> float | None:
-        return 0.0 if self.journal.work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
+        work, one = self.journal.work, self.search.points.descent_seconds
+        affordable = one <= work * (_RESTART_SHARE if self.known.points else _SHARE_WITHOUT_POINT)
+        return 0.0 if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
 
     def run(self) -> None:
         self._work = self.journal.work
@@ -87,9 +93,10 @@ def descend(search: Search, count: int, work: float = math.inf) -> None:
     ends = multistart(points.local, *known.box, hints, count, context.rng, deadline)
     while made < len(hints) or effort.spent() < stop or points.credit > 0:
         with context.descending():
+            start = effort.spent()
             if (x := next(ends, None)) is None:
                 break
-            made += 1
+            made, points.descent_seconds = made + 1, effort.spent() - start
             if points.offer(x) and search.done:
                 break
     if known.value < before and search.model.integer.any() and not search.done:

@@ -22,6 +22,7 @@ _SHARE, _TRAILING = 0.5, 0.2  # of the other moves' work; less while a tree with
 _NEEDED, _FIRST_NEEDED = 1.0, 4.0  # more while no tree has any prospect of closing the gap
 _SLOW_SOLVE, _SAVING = 5.0, 3  # an SDP of so many seconds goes to the first-order engine, if that saves this factor
 _FEWEST_STEPS, _MOST_STEPS = 50, 10_000
+_THIN = 4  # moments for each term, without which it gains nothing either
 _SETBACK = 3  # divides the budget whenever a higher order gives a worse bound
 _EARLY = 4 * CHEAP  # the lowest order goes first if it costs no more
 _SLOW_NODE = CHEAP / 5  # if it costs more, branching wants a thinner relaxation too
@@ -154,10 +155,13 @@ class Ladder(Move):
         large_blocks = lowest > 1 and first.seconds > _TERM_SECONDS and first.design.cost.largest_block > _TERM_BLOCK
         hierarchies = [Hierarchy("lean", 1)] * free
         hierarchies += [Hierarchy(kind, order) for order in sorted({1, 2, lowest // 2}) if 0 < order < lowest]
-        hierarchies += [Hierarchy("term", lowest)] * (free and large_blocks)
-        yield from (
-            rung for rung in map(self._rung, hierarchies) if rung and rung.seconds < first.design.cost.seconds / 2
+        hierarchies += [Hierarchy("term", lowest)] * (
+            free and large_blocks and _THIN * self.search.model.size < first.design.cost.moments
         )
+        for rung in filter(None, map(self._rung, hierarchies)):
+            whole = rung.design.hierarchy.kind == "lean" and len(rung.design.plan.cliques) == 1 and lowest > 1
+            if rung.seconds < first.design.cost.seconds / 2 and not whole:
+                yield rung
 
     def _rung(self, hierarchy: Hierarchy) -> _Rung | None:
         design = self.search.design(hierarchy)

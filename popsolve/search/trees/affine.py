@@ -8,7 +8,7 @@ from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
 from popsolve.presolve.model import Model
-from popsolve.search.trees.batched import Brood
+from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import spans, split_worst
 from popsolve.search.trees.frontier import Nodes
 from popsolve.tighten.affine import Forms
@@ -25,8 +25,8 @@ _SECONDS, _SECONDS_A_STAGE = 1.5e-3, 5e-4
 _SECONDS_A_SLOT, _SECONDS_A_COEFFICIENT, _SECONDS_AN_ENTRY, _SECONDS_A_PIVOT = 2.5e-7, 1.2e-8, 5e-8, 1e-8
 
 
-class AffineBounder:
-    basis, legacy_bytes = "intervals", 0
+class AffineBounder(Bounder):
+    basis = "intervals"
 
     def __init__(self, model: Model, box: Box) -> None:
         rules, rest = solved(model, box)

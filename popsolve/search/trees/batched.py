@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,15 +32,19 @@ class Brood(NamedTuple):
     divers: Any = ()  # the places of the children that should go first
 
 
-class Bounder(Protocol):
+class Bounder:
     basis: str
     batch: int  # nodes at a time
-    legacy_bytes: int
+    legacy_bytes = 0
+    first_seconds = 0.0  # for the root
+    deadline = math.inf
     variables: Ints  # those that its boxes span
 
-    def root(self) -> Nodes: ...
+    def root(self) -> Nodes:
+        raise NotImplementedError
 
-    def expand(self, nodes: Nodes, cutoff: float) -> Brood: ...
+    def expand(self, nodes: Nodes, cutoff: float) -> Brood:
+        raise NotImplementedError
 
 
 class BatchedTree(Tree):
@@ -51,6 +55,7 @@ class BatchedTree(Tree):
         self.basis, self._inner, self._bounder = bounder.basis, inner, bounder
         self._frontier, self._outside = Frontier(bounder.root(), bounder.legacy_bytes), inner.known.outside
         self._closed, self._stuck, self._credit = math.inf, 0, 0.0
+        self.node_seconds = bounder.first_seconds
         self._zones = Zones(inner, bounder.variables) if search.listing else None
 
     @property
@@ -67,7 +72,8 @@ class BatchedTree(Tree):
 
     def grow(self, work: float) -> None:
         stop, search = effort.spent() + work, self.search
-        self._credit += _FRUITLESS * work
+        self._credit, self._bounder.deadline = self._credit + _FRUITLESS * work, search.context.deadline
+        self.node_seconds = 0.0
         while not self.finished and effort.spent() < stop and not search.done:
             cutoff = self.cutoff
             self._closed = min(self._closed, cutoff)

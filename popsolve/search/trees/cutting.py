@@ -16,7 +16,7 @@ from popsolve.relax.cuts import WIDTH, Cuts
 from popsolve.relax.quadratic import Framed, Quadratic
 from popsolve.sdp import splitting
 from popsolve.sdp.splitting import Iterate, Solution
-from popsolve.search.trees.batched import Brood
+from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import splittable
 from popsolve.search.trees.frontier import Nodes, objects
 from popsolve.tighten.propagate import Propagator
@@ -39,7 +39,7 @@ class _Legacy(NamedTuple):
     depth: int = 0
 
 
-class CuttingBounder:
+class CuttingBounder(Bounder):
     basis, batch = "order 1 with cuts", 1
 
     def __init__(self, model: Model, box: Box, seed: int) -> None:
@@ -49,6 +49,7 @@ class CuttingBounder:
         # Without constraints, a variable in which the objective is concave has a best value at an end.
         concave = np.array([model.objective.get((i, i), 0) <= 0 for i in range(model.n)])
         self._ends, self._box = concave & (not self._constrained), box
+        self.first_seconds = _STEPS * splitting.step_seconds(model.n, True)
         self.legacy_bytes = 4 * model.n**2 + 600 * model.n
 
     def root(self) -> Nodes:

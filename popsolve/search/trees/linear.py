@@ -11,7 +11,7 @@ from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.outward import up
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Model
-from popsolve.search.trees.batched import Brood
+from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import spans
 from popsolve.search.trees.frontier import Nodes, objects
 from popsolve.search.trees.reliability import Chooser, Origin
@@ -21,7 +21,8 @@ from popsolve.tighten.polyhedra import Polyhedra, Relaxer, narrowed
 from popsolve.tighten.strengthen import with_products, with_squares
 from popsolve.tighten.tape import Tape
 
-_BATCH, _SWEEPS = 16, 3
+_BATCH, _BATCH_ROWS, _SWEEPS = 16, 40_000, 3
+_SECONDS_A_ROW_SQUARED = 5e-8
 _DIVERS = 4  # nodes of a batch that go on from the last one, in search of points
 _TILT = 1e-8  # of the costs, away from an open side; so that no rounding leaves a reduced cost on the wrong side of 0
 _SHRUNK = 0.85  # a box whose mean side shrank below this share in pushing is bounded again rather than split
@@ -40,8 +41,8 @@ class _Legacy(NamedTuple):
         return _Legacy, (None, *self[1:])  # a basis cannot go to another process
 
 
-class LinearBounder:
-    basis, batch = "linear programmes", _BATCH
+class LinearBounder(Bounder):
+    basis = "linear programmes"
 
     def __init__(self, model: Model, box: Box) -> None:
         self._n = model.n
@@ -59,6 +60,8 @@ class LinearBounder:
         self._work = self._pushing = 0.0
         self._pushes = self._paid = 0
         self.rows = len(relaxer.equality)
+        self.first_seconds = _SECONDS_A_ROW_SQUARED * self.rows**2
+        self.batch = int(np.clip(_BATCH_ROWS // self.rows, 2, _BATCH))
         self.legacy_bytes = 500 + self.rows + tape.size + 8 * relaxer.envelopes.remembered
 
     def root(self) -> Nodes:
@@ -66,7 +69,7 @@ class LinearBounder:
         return Nodes(self.tape.limits[:, self.variables, None], np.array([-np.inf]), objects([legacy]))
 
     def expand(self, nodes: Nodes, cutoff: float) -> Brood:
-        before, relaxer = effort.spent(), self._relaxer
+        before, relaxer, self._programme.deadline = effort.spent(), self._relaxer, self.deadline
         bounds, nodes = self._propagated(nodes, cutoff)
         if not len(nodes.bounds):
             return Brood(nodes, nodes, None, None)
@@ -109,7 +112,7 @@ class LinearBounder:
             Nodes(boxes, least, nodes.legacies).pick(stuck),
             guess,
             better,
-            first[:_DIVERS],
+            first[: min(_DIVERS, self.batch // 2)],
         )
 
     def _propagated(self, nodes: Nodes, cutoff: float) -> tuple[Floats, Nodes]:

@@ -28,6 +28,7 @@ _MOST_EXPANDED, _LARGEST_SHIFT = 30, 500_000  # for one on Taylor expansions: va
 _LONG, _VERY_DENSE = 6, 15  # terms for each variable: from which that pays, and from which no other tree does
 _MOST_TERMS = 200_000  # for a tree on LPs
 _FEWEST_LINES, _MOST_LINES, _CURVED = 8, 1000, 0.6  # for one on cuts: variables, and the share of them in products
+_FEW_LINES = 200  # with more, a sparse model is better served by its cliques
 _DENSE = 4  # products for each variable; with so many and no curved constraint, an LP stands no chance
 
 
@@ -72,7 +73,7 @@ def _suits_cuts(search: Search, products: set[tuple[int, ...]]) -> bool:
         sound
         and _FEWEST_LINES <= model.n <= _MOST_LINES
         and len(set().union(*products)) >= _CURVED * model.n
-        and len(products) >= model.n
+        and len(products) >= model.n * (1 if model.n <= _FEW_LINES or model.integer.all() else _DENSE)
     )
 
 

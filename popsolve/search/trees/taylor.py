@@ -8,7 +8,7 @@ from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
 from popsolve.presolve.model import Model
-from popsolve.search.trees.batched import Brood
+from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import split_worst
 from popsolve.search.trees.frontier import Nodes
 from popsolve.tighten.contract import inhabited
@@ -21,8 +21,8 @@ _FEASIBLE = 1e-9
 _SECONDS, _SECONDS_A_TERM, _SECONDS_A_PIVOT = 1.5e-3, 3e-8, 1e-8
 
 
-class TaylorBounder:
-    basis, legacy_bytes = "Taylor expansions", 0
+class TaylorBounder(Bounder):
+    basis = "Taylor expansions"
 
     def __init__(self, model: Model, box: Box) -> None:
         self._expansions, self._box = Expansions(list(model.polynomials()), box), box
