@@ -66,12 +66,12 @@ def cholesky(a: Floats) -> bool:
         if failed[0]:
             return False
         if len(panel):
-            _solve_panel(corner, panel)
+            solve_panel(corner, panel)
             add_product(a[stop:, stop:], panel, panel, -1.0)
     return True
 
 
-def _solve_panel(corner: Floats, panel: Floats) -> None:
+def solve_panel(corner: Floats, panel: Floats) -> None:
     def solve(rows: slice) -> None:
         _call("dtrsm", b"L", b"U", b"T", b"N", len(corner), len(panel[rows]), 1.0, corner, panel[rows])
 

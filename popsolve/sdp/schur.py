@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from popsolve.algebra.arrays import Floats, Ints, ragged
 from popsolve.sdp import cholesky, dense
+from popsolve.sdp.fronts import Fronts
 from popsolve.sdp.hankel import SMALL, LargePattern, pair_index, small_pattern
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.program import Group
@@ -78,7 +79,11 @@ class Schur:
             if remaining is not None:
                 self._storage: cholesky.Storage = cholesky.Saddle(csr_array(uses.T @ uses), remaining)
                 return order
-            if storage != "auto" or np.diff(uses.indptr).max() < 0.5 * m:
+            sparse = np.diff(uses.indptr).max() < 0.5 * m
+            if storage == "auto" and sparse and (panels := Fronts.find(uses)) and panels.length < 0.5 * m * m:
+                self._storage = panels
+                return panels.order
+            if storage != "auto" or sparse:
                 pattern = csr_array(uses.T @ uses)
                 # CHOLMOD's kernels are several times slower than the dense ones, and fill adds to its work.
                 fronts = np.diff(pattern.indptr) / 2.0

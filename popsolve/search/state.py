@@ -22,7 +22,7 @@ from popsolve.search.points import Points
 from popsolve.search.sizes import LARGE, MEDIUM
 from popsolve.tighten.propagate import Propagator
 
-_TRIFLE = 0.05  # seconds, below which the first relaxation may have the slower and more careful engine
+_TRIFLE = 0.05  # seconds, below which the first relaxation off a box may have the slower and more careful engine
 
 
 @dataclass
@@ -110,7 +110,8 @@ class Search:
         """For an SDP of this estimated cost. Where branching can verify a bound, no numerical one is taken."""
         size = self.known.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
         strict = self.options.verified or (self.automatic and self.model.n <= MEDIUM and self.boxed)
-        return Goal(size, strict=strict, quick=self.automatic and (self.journal.shown is not None or seconds > _TRIFLE))
+        careful = self.journal.shown is None and seconds <= _TRIFLE and not self.boxed
+        return Goal(size, strict=strict, quick=self.automatic and not careful)
 
     def design(
         self,

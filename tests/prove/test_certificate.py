@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from checker import solve
+from checker import load, solve
 from shared_files import PROBLEMS
 
 from popsolve.sdp import engines
@@ -58,7 +58,8 @@ def test_the_word_of_an_engine_proves_nothing(case, status, monkeypatch):
     source, optimum, order = CASES[case]
     corrupt(monkeypatch, lambda solution: replace(solution, status=status, w=None, value=None))
     result = solve(source, optimum, order=order, refine="none", plain=True)
-    assert result.status in {"feasible", "unknown"} and result.bound is None
+    assert result.status in {"feasible", "unknown", "bound_only"}
+    assert result.bound == load(source)._crude_bound, "all that is left is the range of the terms on the box"
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -7,6 +7,7 @@ import pytest
 from random_sdps import general, hankel, sdp_of
 
 from popsolve.sdp.conelp import KktSolver
+from popsolve.sdp.fronts import Fronts
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur
 
@@ -72,3 +73,15 @@ def test_the_newton_step_is_that_of_cvxopt(shape, storage):
         triangles = [np.triu(stack).ravel() for stack in lmi.by_size(np.array(z).ravel())]  # all that CVXOPT reads
         steps.append(np.concatenate([np.array(x).ravel(), *triangles]))
     assert steps[1] == pytest.approx(steps[0], abs=1e-9)
+
+
+def test_a_chain_of_large_cliques_is_factored_in_panels():
+    rng, m = np.random.default_rng(2), 900
+    blocks = [(general(1), np.eye(1, m + 1, k + 1)) for k in range(m)]
+    blocks += [(general(24), np.eye(300, m + 1, start + 1)) for start in (0, 130, 290, 470, 600)]
+    blocks.append((general(1), np.eye(1, m + 1, 5) + np.eye(1, m + 1, 880)))  # it closes the chain to a ring
+    lmi = Lmi(sdp_of(rng.normal(size=m + 1), blocks))
+    schur, w, u = Schur(lmi), positive_definite(rng, lmi), rng.normal(size=lmi.m)
+    assert isinstance(schur._storage, Fronts)
+    scaled = [(s @ x @ s).ravel() for s, x in zip(lmi.by_size(w), lmi.by_size(lmi.apply(u)), strict=True)]
+    assert schur.factor(w)(lmi.adjoint(np.concatenate(scaled))) == pytest.approx(u, abs=1e-8)

@@ -53,7 +53,8 @@ def test_tables_of_plain_relaxations(name, kind, values):
 
 def test_an_unbounded_relaxation_is_no_unbounded_problem():
     result = solve(*known("ex2_1_1"), order=1, relaxation="dense", plain=True)
-    assert (result.status, result.bound, result.relaxation.value) == ("feasible", None, None)
+    assert (result.status, result.relaxation.value) == ("feasible", None)
+    assert result.bound == pytest.approx(-5 * 50), "five terms -50 x^2 on [0, 1], and none else below 0"
 
 
 @pytest.mark.parametrize(

@@ -26,12 +26,12 @@ def test_close_roots_stay_apart():
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        ("min x; x in [0, 1]", {"order": 2000}),
-        ("min x*y; x, y in [0, 1]", {"order": 10**5, "relaxation": "adaptive"}),
+        ("min x^2 - x; x in [0, 1]", {"order": 2000}),
+        ("min x*y - x/4; x, y in [0, 1]", {"order": 10**5, "relaxation": "adaptive"}),
     ],
 )
 def test_absurd_orders_are_refused(text, options):
-    assert solve(text, 0, memory_limit="2G", **options).stop_reason == "memory_limit"
+    assert solve(text, -0.25, memory_limit="2G", **options).stop_reason == "memory_limit"
 
 
 def test_an_order_far_above_the_number_of_bits():

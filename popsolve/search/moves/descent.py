@@ -17,6 +17,7 @@ from popsolve.search.sizes import LARGE, MEDIUM, NEAR, SMALL
 from popsolve.search.state import Search
 
 _SHARE = 0.3  # of the time left, for one round of starts
+_REPEATS = 2  # the first round ends when so many further starts have led to the best point
 _FARTHEST = 1e15
 _FIRST_RESTART, _RESTART_GROWTH = 0.4, 2  # between two rounds, the work must grow by these seconds and this factor
 _SHARE_WITHOUT_POINT = 0.3
@@ -85,7 +86,7 @@ class Persistence(Move):
 
 def descend(search: Search, count: int, work: float = math.inf) -> None:
     """From up to so many starts; beyond the given work, only while there is credit."""
-    stop, made = effort.spent() + work, 0
+    stop, made, repeats = effort.spent() + work, 0, 0
     points, known, context, before = search.points, search.known, search.context, search.known.value
     search.journal.on_start("local search")
     hints = [] if points.strays else [search.start, *_far_starts(search)]
@@ -97,7 +98,9 @@ def descend(search: Search, count: int, work: float = math.inf) -> None:
             if (x := next(ends, None)) is None:
                 break
             made, points.descent_seconds = made + 1, effort.spent() - start
-            if points.offer(x) and search.done:
+            value, tied = known.value, points.offer(x)
+            repeats = 0 if known.value < value - TIE * known.size else repeats + tied
+            if search.done or (hints and repeats >= _REPEATS and made >= len(hints) and len(known.points) == 1):
                 break
     if known.value < before and search.model.integer.any() and not search.done:
         points.improve(deadline, max(stop - effort.spent(), 0.0))

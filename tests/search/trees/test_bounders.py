@@ -1,5 +1,6 @@
 """No kind of node may lose a feasible point that is below the cutoff, or bound it from above."""
 
+import itertools
 import math
 import random
 
@@ -10,15 +11,16 @@ from small_models import model_around_a_point
 
 import popsolve
 from popsolve.algebra import exact
+from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import presolve
 from popsolve.search.trees.affine import AffineBounder
+from popsolve.search.trees.cutting import CuttingBounder
 from popsolve.search.trees.frontier import Nodes
 from popsolve.search.trees.linear import LinearBounder
+from popsolve.search.trees.taylor import TaylorBounder
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
-    pytest.mark.parametrize("kind", [AffineBounder, LinearBounder]),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+general = pytest.mark.parametrize("kind", [AffineBounder, LinearBounder])
 
 
 def follow(bounder, point, value, slack=0.0, depth=25):
@@ -49,12 +51,14 @@ def follow(bounder, point, value, slack=0.0, depth=25):
         assert nodes.bounds.min() <= value + slack * max(1, abs(value))
 
 
+@general
 @pytest.mark.parametrize("seed", range(40))
 def test_polynomials(kind, seed):
     model, point, value = model_around_a_point(np.random.default_rng(seed))
     follow(kind(model, (model.lower, model.upper)), point, value, depth=12)
 
 
+@general
 @pytest.mark.parametrize("seed", range(40))
 def test_functions(kind, seed):
     rng, value = random.Random(seed), math.nan
@@ -74,3 +78,33 @@ def test_functions(kind, seed):
     )
     place = exact.to_floats(form.locate(exact.rationals(map(float, point.values()))))
     follow(kind(form.model, (form.model.lower, form.model.upper)), place, value, 1e-9, 12)
+
+
+def dense_around_a_point(rng, n, degree):
+    """Some coordinates of the point are at their bounds, and some rows are tight."""
+    integer, lower = rng.random(n) < 0.4, rng.choice([-2.0, -1.0, 0.0, 3.0], n)
+    upper = lower + rng.choice([1, 1, 2, 5], n)
+    point = lower + (upper - lower) * np.clip(rng.integers(-4, 13, n) / 8, 0, 1)
+    point = np.where(integer, np.round(point), point)
+
+    def polynomial(top):
+        monomials = (m for d in range(1, top + 1) for m in itertools.combinations_with_replacement(range(n), d))
+        terms = {m: exact.rational(int(c)) / 10 for m in monomials if (c := rng.integers(-9, 10))}
+        return exact.add(terms, exact.affine(-exact.evaluate(terms, exact.rationals(point))))
+
+    rows = [polynomial(rng.integers(1, degree + 1)) for _ in range(rng.integers(0, 4))]
+    inequalities = [exact.add(g, exact.affine(int(rng.integers(2)))) for g in rows[:2]]
+    return Model(lower, upper, integer, polynomial(degree), inequalities, rows[2:]), point
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_taylor_expansions(seed):
+    model, point = dense_around_a_point(np.random.default_rng(seed), 2 + seed % 3, 3 + seed % 4)
+    follow(TaylorBounder(model, (model.lower, model.upper)), point, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_cutting_planes(seed):
+    model, point = dense_around_a_point(np.random.default_rng(seed), 4 + seed % 5, 2)
+    model.inequalities.append({(0,): exact.ONE, (): exact.rational(9)})  # so that no side is dropped as concave
+    follow(CuttingBounder(model, (model.lower, model.upper), seed), point, 0.0, depth=15)
