@@ -56,6 +56,10 @@ class UsageError(Error):
     kind = "usage"
 
 
+class UnknownName(UsageError, KeyError):
+    """A result is asked for a variable that it lacks."""
+
+
 def internal(cause: BaseException) -> Error:
     """A bug as an error, with the place that a bug report needs."""
     trace, place = cause.__traceback__, ""

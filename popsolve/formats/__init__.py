@@ -13,9 +13,18 @@ from popsolve.files import write_atomically
 if TYPE_CHECKING:
     from popsolve.modelling.problem import Problem
 
-_READERS = {"gms": "gams.statements", "pop": "pop.statements", "phc": "phc", "mc": "maxcut"}
+_READERS = {
+    "gms": "gams.statements",
+    "pop": "pop.statements",
+    "phc": "phc",
+    "mc": "maxcut",
+    "nl": "nl.model",
+    "lp": "lp",
+    "pip": "lp",
+}
 _WRITERS = {"gms": "gams.writer", "pop": "pop.writer"}
 FORMATS = tuple(_READERS)
+_SMALL_VARIABLES, _SMALL_TERMS = 20, 150
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
@@ -28,14 +37,19 @@ def format_of(path: str | os.PathLike[str]) -> str:
 
 
 def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
-    """The problem in a file. `format` is gms, pop, phc or mc; by default the extension tells."""
+    """The problem in a file. `format` is one of FORMATS; by default the extension tells."""
     from popsolve.formats.source import read_bytes
 
     file = _as_text(path)
     if format is None and os.path.exists(file) and not os.path.isdir(file):
         format_of(file)  # no point in reading a file of no known format
     data = read_bytes(file)
-    return parse(data, format or format_of(file), os.path.splitext(os.path.basename(file))[0], file)
+    problem = parse(data, format := format or format_of(file), os.path.splitext(os.path.basename(file))[0], file)
+    if _module(_READERS, format, "reads") == _READERS["nl"]:
+        from popsolve.formats.nl.names import take_names
+
+        take_names(problem, os.path.splitext(file)[0])
+    return problem
 
 
 def parse(data: bytes | str, format: str, name: str = "problem", file: str | None = None) -> Problem:
@@ -44,12 +58,24 @@ def parse(data: bytes | str, format: str, name: str = "problem", file: str | Non
 
     reader = import_module(f"{__name__}.{_module(_READERS, format, 'reads')}")
     with paused():
-        return reader.read(decode(data, file), name)
+        source = getattr(reader, "decode", decode)(data, file)  # a format that may be binary decodes for itself
+        problem = reader.read(source, name)
+    problem.warnings = tuple(source.warnings)
+    return problem
 
 
 def to_text(problem: Problem, format: str) -> str:
     """The problem as gms or pop, as it was written and with exact numbers."""
     return import_module(f"{__name__}.{_module(_WRITERS, format, 'writes')}").to_text(problem)
+
+
+def as_understood(problem: Problem) -> str | None:
+    """In the .pop format, if that is short enough to look over."""
+    sums = [*(formula.written for formula in problem.formulas), *problem.graph.definitions.values()]
+    if len(problem.variables) > _SMALL_VARIABLES or sum(map(len, sums)) > _SMALL_TERMS:
+        return None
+    text = to_text(problem, "pop").partition("\n")[2]
+    return text if len(text) < 40 * _SMALL_TERMS else None
 
 
 def write(problem: Problem, path: str | os.PathLike[str], format: str | None = None) -> None:

@@ -31,8 +31,8 @@ def read(source: Source, name: str) -> Problem:
     system = _System(source, text)
     rows = system.parse("program", text[header.end() : end], header.end())
     if further := _FURTHER_POLYNOMIAL.match(text[end : end + 100_000]):
-        message = f"there are more polynomials than the {count} that the first line announces"
-        raise source.locate(ParseError(message), end + len(further[0]) - len(further[0].lstrip()))
+        message = f"the first line announces {count} polynomials, so more polynomials from here on are left out"
+        source.warn(message, end + len(further[0]) - len(further[0].lstrip()))
     if not system.indices or (header[2] and int(header[2]) != len(system.indices)):
         message = f"{header[2] or count} variables are announced, but the polynomials have {len(system.indices)}"
         raise source.locate(ParseError(message), header.start(2 if header[2] else 1))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import codecs
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from popsolve.errors import Error, FileError, LimitError, ParseError
 
 MAX_BYTES = 200 * 2**20
+_MOST_WARNINGS = 12
 
 _MARKS = [  # the UTF-32 mark starts with the UTF-16 one
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +30,13 @@ class Source:
 
     text: str
     file: str | None
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str, position: int, view: str | None = None) -> None:
+        """Of something that is read in one way, where its author may well have meant another."""
+        if len(self.warnings) < _MOST_WARNINGS:
+            line = (self.text if view is None else view).count("\n", 0, position) + 1
+            self.warnings.append(f"Line {line}: {message}.")
 
     def locate(self, error: E, position: int, view: str | None = None) -> E:
         """The error, placed at an offset into `view`: the text itself, or what a reader has made of it."""
@@ -48,12 +56,12 @@ def read_bytes(path: str) -> bytes:
                 size += len(chunk)
     except (OSError, ValueError) as error:
         raise FileError(f"cannot read the file: {getattr(error, 'strerror', None) or error}", path) from None
-    _check_size(size, path)
+    check_size(size, path)
     return b"".join(chunks)
 
 
 def decode(data: bytes | str, file: str | None) -> Source:
-    _check_size(len(data), file)
+    check_size(len(data), file)
     text = data if isinstance(data, str) else _guess_text(bytes(data))
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
     if "\x1b" in text:  # colours, in text that was captured from a terminal
@@ -67,7 +75,7 @@ def decode(data: bytes | str, file: str | None) -> Source:
     return Source(text, file)
 
 
-def _check_size(size: int, file: str | None) -> None:
+def check_size(size: int, file: str | None) -> None:
     if size > MAX_BYTES:
         raise LimitError(f"the input exceeds the file size limit of {MAX_BYTES // 2**20} MB", file)
 

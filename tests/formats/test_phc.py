@@ -21,7 +21,6 @@ def test_the_text_after_the_system_is_ignored(header):
     [
         ("x + 1;", "syntax", 1, "number of polynomials"),
         ("2\nx + y;\nx - y", "syntax", 1, "only 1"),
-        ("1\nx + y;\nx - y;", "syntax", 3, "more polynomials"),
         ("1 3\nx + y;", "syntax", 1, "3 variables"),
         ("1\nx y;", "syntax", 2, "operator is missing"),
         ("1\nx + (1 + 2*i);", "unsupported", 2, "imaginary"),

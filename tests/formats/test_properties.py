@@ -88,13 +88,23 @@ SPLINTERS += [
     "integer ",
     ".lo",
     "/1/",
+    " for i in 1..3",
+    "\\sum_{i=1}^{2}",
+    "_{1}",
 ]
 RICH = {
     "gms": "$eolcom #\n$oninline\nScalar a /2/;\nVariables x 'text', z /up 1/;\nEquation e;\ne.. z =G= a*x/* b */**2;"
     " # c\nx.lo = -max(a, 1);\noption a = 1;\nModel m /all/;\nSolve m using NLP min z;",
     "pop": "variables x, y, k\nlet a = 2\nmax f = 2x*y\ns.t. c: [[a, x], [x, y]] >> 0\nnorm(x, y) <= 3\nk in {0..3}\n"
-    "x, y in [0, inf)\nstart x = 1\n-1 <= x - k <= 1, y in {1, 4}",
+    "x, y in [0, inf)\nstart x = 1\n-1 <= x - k <= 1, y in {1, 4}\n"
+    "let c = [1, 2]\nsum(c[j] x for j in 1..i) \\le \\frac{y^{2}}{2} for i in 1..2",
     "phc": "2 2\n x^2 + (y - 1/2)**2 - 1;\n x*y - 1.0E-1;\nTITLE : two curves",
+    "lp": "min\n o: 2 x + [ x * y + y ^2 ] / 2\nst\n c: -1 <= x - y <= 4\n"
+    "bounds\n x free\n1 <= y <= 9\ngen\n x\nsemi\n y\nend",
+    "nl": "g3 1 1 0\n 2 1 1 0 0\n 1 0\n 0 0\n 2 0 0\n 0 0 0 1\n 0 0 0 1 0\n 0 1\n 0 0\n 0 1 0 0 0\n"
+    "S0 1 a\n0 1\nV2 1 0\n0 2\n"
+    "o44\nv1\nC0\no54\n3\no3\nv0\nv2\no5\nv1\nn2\no11\n2\nv0\nn1\nO0 0\nn0\n"
+    "x1\n0 1\nr\n0 1 2\nb\n3\n4 1\nk1\n0\nG0 1\n0 1\n",
     "mc": "3 2\n1 2 1.5\n2 3 -1\n",
 }
 

@@ -38,6 +38,7 @@ def random_problem(rng):
         return Formula({tuple(monomial): from_float(any_float(rng)) for monomial in monomials})
 
     constraints = [Constraint(f"e{k}", polynomial(), rng.choice(["<=", ">=", "=="])) for k in range(rng.randint(0, 6))]
+    constraints.append(Constraint("uses_all", Formula({(k,): 1 for k in range(len(variables))}), "<="))
     sense = rng.choice(["min", "max"])
     return Problem._of(variables, Formula({(0,): 1}), constraints, sense=sense, objective_variable=0)
 
@@ -81,8 +82,8 @@ def test_awkward_names_stay_distinct(format):
     x = popsolve.variables(names)
     problem = popsolve.Problem(subject_to={"x": sum(k * v**2 + v for k, v in enumerate(x)) <= 1, "a b": x[0] == 1})
     copy = again(problem, format)
-    assert [row.body for row in copy.constraints] == [row.body for row in problem.constraints]
-    assert len(copy.variables) == len(names) and copy.variables[0].name == "x"
+    assert [row.body for row in copy.constraints[-2:]] == [row.body for row in problem.constraints]
+    assert len(copy.variables) == len(names) + (format == "gms") and copy.variables[0].name == "x"
 
 
 def test_write(tmp_path):
@@ -103,6 +104,6 @@ def test_functions_and_brackets_come_back_as_written(format):
         copy = again(problem, format)
         assert copy.functions == problem.functions, text
         for point in ([0.31, 0.77], [-0.6, 1.9]):
-            assert copy.constraints[0].body.value(point) == pytest.approx(
+            assert copy.constraints[-1].body.value(point) == pytest.approx(
                 problem.constraints[0].body.value(point), nan_ok=True
             )

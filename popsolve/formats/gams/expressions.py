@@ -71,6 +71,7 @@ class Expressions(Arithmetic):
     def lookup(self, name: str) -> Sum:
         symbol = self.symbols.get(name.lower())
         if self.equation and isinstance(symbol, VariableSymbol):
+            symbol.used = True
             return {(symbol.index,): 1}
         value = self._value_of(name)
         if isinstance(value, float):

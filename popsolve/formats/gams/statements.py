@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from lark import Token
@@ -25,9 +27,11 @@ from popsolve.formats.gams.symbols import (
 )
 from popsolve.formats.reader import Reader
 from popsolve.formats.source import Source
-from popsolve.modelling.problem import Problem, Sense
+from popsolve.modelling.problem import Problem, Sense, Variable
 
 _ATTRIBUTES = ("lo", "up", "fx", "l", "m", "scale", "prior", "stage")
+_OLD_CEILING = 100.0
+_SOLVE = re.compile(r"(?:;|^)\s*(solve)\s+\w+\s+(?:using|min|max)", re.IGNORECASE | re.MULTILINE)
 _RELAXED_TYPES = ("rmip", "rminlp", "rmiqcp")
 _MODEL_TYPES = ("nlp", "lp", "qcp", "dnlp", "mip", "minlp", "miqcp", "cns", *_RELAXED_TYPES)
 
@@ -49,17 +53,27 @@ class _Statements(Reader):
         self.equations: dict[str, EquationSymbol] = {}
         self.defined: list[EquationSymbol] = []
         self.kind = self.variable_type = ""  # of the declaration being read
+        self.typed: set[str] = set()
         self.current: Any = None  # the symbol that it named last
         self.chosen: set[str] | None = None  # the equations of the model that is solved
         self.objective: Symbol | None = None
         self.sense: Sense = "min"
-        self.relaxed = False
+        self.relaxed, self.ceiling = False, math.inf  # of the integers
 
     def diagnose(self, text: str, position: int) -> tuple[Error, int]:
         return gams_errors.in_statement(text, position)
 
     def program(self, *statements: object) -> None:
         pass
+
+    def ignored(self, statement: Token) -> None:
+        self.point_at(statement)
+        if statement[:6].lower() != "option":
+            return
+        if reset := re.search(r"\b(clear|kill)\s*=", statement, re.IGNORECASE):
+            raise UnsupportedError(f"Option {reset[1]} is not supported, as it resets bounds and values; assign them")
+        for setting in re.findall(r"\bintVarUp\s*=\s*(\d)", statement, re.IGNORECASE):
+            self.ceiling = math.inf if setting == "0" else _OLD_CEILING
 
     def refusal(self, statement: Token) -> None:
         self.point_at(statement)
@@ -85,7 +99,7 @@ class _Statements(Reader):
         symbol = self.symbols.get(key)
         if symbol is None:
             if self.kind == "variable":
-                symbol = VariableSymbol(name, len(self.variables))
+                symbol = VariableSymbol(name, len(self.variables), self.at)
                 self.variables.append(symbol)
             elif self.kind == "equation":
                 symbol = self.equations[key] = EquationSymbol(name, self.at)
@@ -96,6 +110,7 @@ class _Statements(Reader):
             raise ParseError(f"'{name}' is already declared as {described(symbol.kind)}; names ignore letter case")
         if self.variable_type and isinstance(symbol, VariableSymbol):
             symbol.type = self.variable_type
+            self.typed.add(symbol.name)
         self.current = symbol
 
     def _take_data(self, data: str, position: int) -> None:
@@ -154,11 +169,22 @@ class _Statements(Reader):
         if attribute not in _ATTRIBUTES:
             hint = did_you_mean(attribute, _ATTRIBUTES[:3]) or "; bounds are .lo, .up and .fx"
             raise ParseError(f"a variable has no attribute '.{attribute}'{hint}")
-        if attribute in _ATTRIBUTES[:4]:
+        if attribute == "l" and text.strip().lower() in ("na", "undf") and text.strip().lower() not in self.symbols:
+            variable.level = None
+        elif attribute == "prior":
+            variable.continuous = self._is_infinite(text, position)
+        elif attribute in _ATTRIBUTES[:4]:
             value: Number = self.expressions.evaluate(text, position)
             variable.assign(attribute, numbers.precise(value))
         else:
             self._ignore(text, position)
+
+    def _is_infinite(self, text: str, position: int) -> bool:
+        words = re.findall(r"[a-z_]\w*", text.lower())
+        if not any(word == "inf" or word in self.symbols for word in words):
+            self._ignore(text, position)
+            return False
+        return bool(self.expressions.evaluate(text, position) == math.inf)
 
     def _ignore(self, text: str, position: int) -> None:
         if gams_errors.may_hold_a_statement(text):
@@ -169,6 +195,11 @@ class _Statements(Reader):
         self.chosen = self._find(model, "model").members()  # type: ignore[union-attr]
         model_type = None
         for clause in clauses:
+            if clause.type == "REST":
+                if later := _SOLVE.search(clause):
+                    message = "only the first Solve counts; this one, and all that leads up to it, is left out"
+                    self.source.warn(message, (clause.start_pos or 0) + later.start(1), self.view)
+                continue
             first, second = clause.split()
             self.at = (clause.end_pos or 0) - len(second)
             if clause.type == "USING":
@@ -215,8 +246,9 @@ class _Statements(Reader):
                 message = f"the equation '{equation.name}' is declared but not defined; add: {equation.name}.. ..."
                 raise self.locate(ParseError(message), equation.position)
         z = self.objective.index if isinstance(self.objective, VariableSymbol) else None
+        self._check_texts()
         return Problem._of(
-            [variable.variable(self.relaxed) for variable in self.variables],
+            [self._variable(variable) for variable in self.variables],
             self.expressions.formula({} if z is None else {(z,): 1}),
             [row for row in rows if row is not None],
             sense=self.sense,
@@ -224,6 +256,36 @@ class _Statements(Reader):
             name=name,
             file=self.source.file,
         )
+
+    def _variable(self, symbol: VariableSymbol) -> Variable:
+        """One that the model does not use cannot make it infeasible."""
+        symbol.used |= symbol is self.objective
+        variable = symbol.variable(self.relaxed, self.ceiling)
+        lower, upper = variable.lower, variable.upper
+        whole = variable.domain == "integer" and upper - lower < 1
+        if (
+            symbol.used
+            or (math.ceil(lower) if whole and lower <= upper else lower) <= upper < math.inf
+            or lower < upper == math.inf
+        ):
+            return variable
+        message = (
+            f"no value meets the bounds of '{symbol.name}', but no equation of the model uses it, so it is left out"
+        )
+        self.source.warn(message, symbol.position, self.view)
+        return replace(variable, lower=-math.inf, upper=math.inf)
+
+    def _check_texts(self) -> None:
+        for owner, text in self.symbols.texts:
+            named = [self.symbols.get(word) for word in text.lower().split()]
+            if (
+                all(isinstance(symbol, VariableSymbol) and symbol.name != owner for symbol in named)
+                and owner in self.typed
+            ):
+                message = (
+                    f"after '{owner}' and a blank, '{text.strip()}' is explanatory text; separate names with commas"
+                )
+                self.source.warn(message, text.start_pos or 0, self.view)
 
     def _assume_solve(self) -> set[str]:
         """SparsePOP's files have no Solve statement."""

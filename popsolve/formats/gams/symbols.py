@@ -30,10 +30,13 @@ class VariableSymbol:
     kind: ClassVar[str] = "variable"
     name: str
     index: int
+    position: int
     type: str = "free"
     lo: float | None = None
     up: float | None = None
     level: float | None = None
+    continuous: bool = False  # by an infinite priority
+    used: bool = False
 
     def bounds(self) -> tuple[float, float]:
         lower, upper = _TYPE_BOUNDS[self.type]
@@ -46,15 +49,16 @@ class VariableSymbol:
             self.up = upper_bound(value)
         if attribute == "fx":  # however large, a fixed value is no stand-in for infinity
             self.lo = self.up = value
-        if attribute == "l":
+        if attribute in ("l", "fx"):
             self.level = value if math.isfinite(value) else None
 
-    def variable(self, relaxed: bool) -> Variable:
+    def variable(self, relaxed: bool, ceiling: float) -> Variable:
         lower, upper = self.bounds()
         if self.type == "binary":
             lower, upper = max(lower, 0.0), min(upper, 1.0)
-        discrete = self.type in ("binary", "integer") and not relaxed
-        return Variable(self.name, lower, upper, "integer" if discrete else "real", self.level)
+        discrete = self.type in ("binary", "integer") and not (relaxed or self.continuous)
+        upper = ceiling if self.type == "integer" and upper == math.inf else upper
+        return Variable(self.name, lower, upper, "integer" if discrete else "real", self.level, idle=not self.used)
 
 
 @dataclass(slots=True)
@@ -91,7 +95,7 @@ class Symbols(dict[str, Symbol]):
     """By name in lower case, in the order of declaration."""
 
     def __init__(self) -> None:
-        self.texts: list[tuple[str, str]] = []  # each name with its unquoted explanatory text
+        self.texts: list[tuple[str, Token]] = []  # each name with its unquoted explanatory text
 
     def find(self, name: str, *kinds: str) -> Symbol:
         symbol = self.get(name.lower())

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 # Directives that change only the listing, or that allow what popsolve allows anyway.
 _HARMLESS = re.compile(
     r"(?:on|off)(?:listing|digit|empty|eps|symxref|symlist|uellist|uelxref|upper|dollar|include|multi|warning|end"
-    r"|margin|undf|log|dotl)|s?title|eject|hidden|lines|single|double|stars|remark|log|maxcol|version|show|"
+    r"|margin|undf|log|dotl)|s?title|eject|hidden|lines|single|double|stars|remark|log|version|show|"
 )
 _WORD = r"""("[^"]*"|'[^']*'|[^\s=]+)"""
 _CONDITION = re.compile(rf"(not\s+)?(?:set(?:global|local)?\s+(\w+)|{_WORD}\s*==\s*{_WORD})(.*)", re.IGNORECASE)
@@ -59,6 +59,7 @@ class _Scanner:
         self.jump: tuple[int, str] | None = None  # the piece and the text of a $goto whose label is still to come
         self._label = ""
         self._blocks: list[_Block] = []
+        self._columns: re.Pattern[str] | None = None  # matches a line, up to the last column that counts
         self._room = _MOST_SUBSTITUTED
 
     def blocks_open(self) -> list[tuple[int, str]]:
@@ -150,6 +151,8 @@ class _Scanner:
             self.active.discard(name[3:])
         elif name in ("set", "setglobal", "setlocal") and words:
             self.settings[words[0].lower()] = " ".join(words[1:]).strip("'\"")
+        elif name == "maxcol" and re.fullmatch("[0-9]{1,6}", rest):
+            self._columns = re.compile(rf"^(.{{{int(rest)}}}).+", re.MULTILINE)
         elif name in ("exit", "stop"):
             self.ended = True
         elif name.startswith(("on", "off")) and words:  # several switches may share a line
@@ -162,7 +165,7 @@ class _Scanner:
         """Ordinary lines, with their comments blanked."""
         if self.text_block is not None or self.ended or self._skipping:
             return "\n" * code.count("\n")
-        code = self._substituted(code)
+        code = self._substituted(code if self._columns is None else self._columns.sub(r"\1", code))
         if not self.active:
             return code
         opening, closing = self.marks["inline"]

@@ -19,14 +19,14 @@ _RESERVED = re.compile(
     r"(?:variable|equation|scalar|parameter|model|option|set|file|acronym)s?|free|positive|(?:non)?negative|binary"
     r"|integer|sos\d|semi(?:cont|int)|solve|using|(?:min|max)imi[sz](?:ing|e)|display|alias|table|put|putclose|abort"
     r"|execute|loop|if|else|while|for|repeat|until|all|and|or|not|xor|eq|ne|le|lt|ge|gt|inf|eps|na|yes|no|sum|prod"
-    r"|smin|smax|card|ord|sqr|power",
+    r"|smin|smax|card|ord|sqr|(?:r|vc|cv)?power|div|pi|undf|system|sameas|diag|then|do|gams",
     re.IGNORECASE,
 )
 
 
 def _allowed(name: str) -> bool:
-    match = re.fullmatch(r"([A-Za-z_]\w*)(\[[\w,]+\])*", name, re.ASCII)
-    return bool(match and not _RESERVED.fullmatch(match[1]) and not (match[2] and match[1].lower() in FUNCTIONS))
+    fits = re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)
+    return bool(fits) and not _RESERVED.fullmatch(name) and name.lower() not in FUNCTIONS
 
 
 def to_text(problem: Problem) -> str:
@@ -38,14 +38,20 @@ def to_text(problem: Problem) -> str:
 def _in_gams_terms(problem: Problem) -> tuple[list[Variable], list[Constraint], int | None]:
     """GAMS optimises a variable, not an expression, and has no spins."""
     variables, rows, z = list(problem.variables), list(problem.constraints), problem.objective_variable
-    if z is None and problem.objective.written:
-        z = len(variables)
-        variables.append(Variable("objvar"))
-        rows.insert(0, Constraint("objective", Formula({**problem.objective.written, (z,): -1}, problem.graph), "=="))
     for k, variable in enumerate(variables):
         if variable.domain == "spin":
             variables[k] = replace(variable.within(-1, 1), domain="integer")
             rows.append(Constraint(f"{variable.name}_spin", Formula({(k, k): 1, (): -1}), "=="))
+    used = set().union(*(row.body.variables for row in rows))
+    square = len(rows) == len(used) > 0 and all(row.relation == "==" for row in rows)
+    if z is None:  # only a square, smooth and continuous system may go without an objective
+        fits = square and not (problem.objective.written or problem.size.integers or "abs" in problem.functions)
+    else:
+        fits = z in used and variables[z].domain == "real"
+    if not fits:
+        z = len(variables)
+        variables.append(Variable("objvar"))
+        rows.insert(0, Constraint("objective", Formula({**problem.objective.written, (z,): -1}, problem.graph), "=="))
     return variables, rows, z
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import islice
 
 from lark import Token
 
@@ -12,11 +13,14 @@ from popsolve.algebra.graph import Sum
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats import diagnosis
 from popsolve.formats.arithmetic import Arithmetic
+from popsolve.formats.pop.slips import slips
 from popsolve.formats.pop.text import IMPLIED, PopText
 from popsolve.formats.source import Source
 from popsolve.modelling.problem import Variable
 
 RESERVED = re.compile(r"(?:min|max)(?:imi[sz]e)?|st|in|inf|infinity|nan|and|subject_?to", re.IGNORECASE)
+_EULER = re.compile(r"(?<![\w.])e\s*(?:\^|\*\*)\s*(?![\s\d])")
+_MOST_SLIPS = 6
 _KEYWORDS = ["minimize", "maximize", "subject", "binary", "integer", "variables"]
 
 
@@ -77,7 +81,7 @@ class Expressions(Arithmetic):
 
     def unknown_function(self, name: str) -> Error:
         if name.lower() in ("sum", "prod"):
-            return UnsupportedError(f"{name}() is not supported; write the terms out, or build the problem in Python")
+            return UnsupportedError(f"{name}() takes a range, as in {name}(x[i] for i in 1..5); or write the terms out")
         if name in self.indices or name in self.definitions or len(name) < 3:
             return ParseError(f"'{name}' is no function; a product is {name}*(...), and an indexed name is {name}[1]")
         return super().unknown_function(name)
@@ -120,6 +124,14 @@ class Expressions(Arithmetic):
             else:
                 continue
             raise self.locate(ParseError(problem), self.first_use(name))
+
+    def warn_of_slips(self, declared: set[int], in_objective: set[int], elsewhere: set[int]) -> None:
+        names = list(self.indices)
+        sets = ({names[k] for k in indices} for indices in (declared, in_objective, elsewhere))
+        for name, message in islice(slips(names, *sets), _MOST_SLIPS):
+            self.prepared.warn(message, self.first_use(name))
+        if "e" in self.indices and self.indices["e"] not in declared and (power := _EULER.search(self.view)):
+            self.prepared.warn("'e' is a variable here; the exponential function is exp(...)", power.start())
 
     def first_use(self, name: str) -> int:
         match = re.search(rf"(?<!\w){re.escape(name)}(?![\w\[])", self.view)

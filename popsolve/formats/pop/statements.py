@@ -186,7 +186,11 @@ class _Statements(Constraints):
             raise self.locate(ParseError(message), self.caption.start_pos or 0)
         bodies = [goal, *(row.body for row in self.constraints)]
         bodies += [entry for matrix in self.matrices for row in matrix.rows for entry in row]
-        self.check_names(self.declared, set().union(*(body.variables for body in bodies)), self.strict)
+        wanted, bound = goal.variables, set[int]().union(*(body.variables for body in bodies[1:]))
+        self.check_names(self.declared, wanted | bound, self.strict)
+        bound |= {k for k, v in enumerate(self.variables) if v.lower > -math.inf or v.upper < math.inf}
+        if not self.strict:
+            self.warn_of_slips(self.declared, wanted, bound)
         return Problem._of(
             self.variables,
             goal,

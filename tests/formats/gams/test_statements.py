@@ -100,7 +100,7 @@ def test_declarations():
         ("x.fx = 1e25;", 1e25, 1e25),
         ("Variables y, z Negative Variables x;", -INF, 0),
         ("x.lo = 1e25;", 1e25, INF),
-        ("x.lo = 2; x.up = 1;", 2, 1),
+        ("Equation e; e.. x =G= 0; x.lo = 2; x.up = 1;", 2, 1),
         ("x.lo = -1; Positive Variable x;", -1, INF),
         ("x.up = 2*(1 + 2)/4; x.lo = -x.up;", -1.5, 1.5),
         ("Scalar a /1/, big /inf/; x.up = a; a = a + 1; x.lo = -big;", -INF, 1),

@@ -137,7 +137,7 @@ def test_a_declaration_makes_a_doubtful_name_a_variable():
         ("x + y", "syntax", "x", "no constraint"),
         ("(x + y)^2", "syntax", ")", "no constraint"),
         ("x + y, x <= 1", "syntax", "x + y", "no constraint"),
-        ("x y <= 1", "syntax", "y", "operator is missing"),
+        ("x word <= 1", "syntax", "word", "operator is missing"),
         ("x >= 1 y >= 0", "syntax", "y", "operator is missing"),
         ("2xy <= 1", "syntax", "xy", "write x*y"),
         ("X >= 1", "syntax", "X", "not the same as 'x'"),
