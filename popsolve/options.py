@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from popsolve.errors import UsageError
 
@@ -198,3 +198,38 @@ class Options:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+class Keywords(TypedDict, total=False):
+    """The options as a type checker sees them."""
+
+    order: int | None
+    max_order: int | None
+    gap: float
+    verified: bool
+    feasibility_tolerance: float
+    all_solutions: bool
+    time_limit: float | None
+    memory_limit: int | str | None
+    threads: int | None
+    seed: int
+    refine: Literal["auto", "slsqp", "newton", "none"]
+    relaxation: Literal["dense", "sparse", "adaptive", "term"] | None
+    plain: bool
+    merge_cliques: float | Literal["all"]
+    sparse_order: int
+    moment_bounds: bool
+    equality_tolerance: float
+    perturbation: float
+    radius: float | None
+    scale: float | str | Mapping[str, float] | None
+    no_scaling: bool
+    no_reduction: bool
+    no_complementarity: bool
+    solver: str
+    solver_tolerance: float
+    rank_tolerance: float
+    no_solve: bool
+    export: str | os.PathLike[str] | None
+    solver_log: str | os.PathLike[str] | None
+    detail_file: str | os.PathLike[str] | None

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, NamedTuple
 
-from popsolve.errors import Error, UsageError
+from popsolve.errors import Error, UnknownName, UsageError
 from popsolve.version import SCHEMA, VERSION
 
 Status = Literal["optimal", "feasible", "bound_only", "infeasible", "unbounded", "unknown", "error"]
@@ -83,13 +83,14 @@ class SolverInfo:
 
 @dataclass(frozen=True)
 class Step:
-    """One line of the run's history, with the best bound and objective after it."""
+    """One line of the run's history, with the best bound and objective after it, and the seconds since the start."""
 
     action: str
     bound: float | None
     objective: float | None
     seconds: float
     order: int | None = None
+    own_bound: float | None = None  # of a relaxation, by itself
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class SosTerm(NamedTuple):
 _NOT_IN_JSON = {"json": False}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """`bound` is a lower bound when minimising and an upper bound when maximising."""
 
@@ -180,6 +181,37 @@ class Result:
 
     _duality: Any = field(default=None, repr=False, compare=False, metadata=_NOT_IN_JSON)
     curve_text: dict[str, str] | None = None  # if unbounded: each variable as a formula in t, polynomial or not
+
+    warnings: list[str] = field(default_factory=list)  # the notes on how the input was read
+    # For reports: the first few names, and the seconds, bound and objective at each change.
+    variables: list[str] = field(default_factory=list, compare=False, metadata=_NOT_IN_JSON)
+    history: list[tuple[float, float | None, float | None]] = field(
+        default_factory=list, compare=False, metadata=_NOT_IN_JSON
+    )
+
+    __iter__ = None  # or Python would iterate by `result[0]`, `result[1]`, ...
+
+    def __getitem__(self, key: Any) -> Any:
+        """At the best solution: a variable or its name, an expression, one of SymPy's, or an array or list of them."""
+        if not self.solutions:
+            raise UsageError(f"the status is {self.status}, so there is no solution to take a value from")
+        try:
+            return _value_at(key, self.solutions[0].values)
+        except KeyError as missing:
+            raise UnknownName(f"the problem has no variable {missing.args[0]!r}") from None
+
+    def __repr__(self) -> str:
+        figures = {"objective": self.objective, "bound": self.bound}
+        parts = [self.status, *(f"{name} {value:.8g}" for name, value in figures.items() if value is not None)]
+        parts += ["verified" if self.verified else "not verified"] * (
+            self.bound is not None or self.status == "infeasible"
+        )
+        return f"<Result {self.problem}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        from popsolve.report.notebook import result_html
+
+        return result_html(self)
 
     def moments(self) -> Named:
         """The moments that the reported relaxation determines."""
@@ -213,6 +245,24 @@ class Result:
 # Called whenever the work moves on, with what now runs and the best result so far. That result
 # carries the stop reason "interrupted": it is what the run is worth if it ends there.
 Progress = Callable[[str, Result], None]
+
+
+def _value_at(key: Any, values: dict[str, float]) -> Any:
+    if isinstance(key, str):
+        return values[key]
+    if hasattr(key, "_at"):
+        return key._at(values)
+    if getattr(key, "is_Matrix", False) or isinstance(key, list | tuple) or hasattr(key, "flat"):
+        import numpy as np
+
+        return np.array([_value_at(entry, values) for entry in (key.tolist() if hasattr(key, "tolist") else key)])
+    if hasattr(key, "free_symbols"):
+        known = {symbol: values[str(symbol)] for symbol in key.free_symbols if str(symbol) in values}
+        value = key.xreplace(known)
+        if left := getattr(value, "free_symbols", None):
+            raise KeyError(min(map(str, left)))
+        return float(value)
+    raise UsageError(f"a result takes a variable, its name or an expression, not {type(key).__name__}")
 
 
 def _plain(value: Any) -> Any:

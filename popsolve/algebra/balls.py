@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 import gmpy2
@@ -12,14 +15,17 @@ from popsolve.algebra.exact import Rational
 from popsolve.algebra.functions import ABS, INVERSE, LOG_OF_BASE, Function
 from popsolve.algebra.linear import to_flint
 
+_SETTINGS = threading.RLock()  # FLINT has one precision for the whole process
 BITS = 190
 _EXPONENTS = 3000  # binary: what is larger counts as undefined, and what is smaller as 0 with an error
 
 
-def precision() -> Any:
+@contextlib.contextmanager
+def precision() -> Iterator[None]:
     import flint
 
-    return flint.ctx.workprec(BITS)
+    with _SETTINGS, flint.ctx.workprec(BITS):
+        yield
 
 
 def ball(value: Rational, radius: float = 0.0) -> Any:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from popsolve.batch.job import Job
 from popsolve.result import Progress, Result
 from popsolve.search.run import run
+from popsolve.search.summary import first_result
 
 
 def attempt(job: Job, progress: Progress) -> Result:
@@ -16,11 +17,10 @@ def attempt(job: Job, progress: Progress) -> Result:
     reading = time.monotonic() - started
 
     def with_reading(result: Result) -> Result:
-        return replace(result, seconds=replace(result.seconds, read=reading, total=result.seconds.total + reading))
+        seconds = replace(result.seconds, read=reading, total=result.seconds.total + reading)
+        return replace(result, seconds=seconds, _duality=None)  # the SDP stays in this process
 
-    known = with_reading(replace(job.blank(), sense=problem.sense, size=problem.size))
-    if (bound := problem._crude_bound) is not None and not job.options.no_solve:
-        known = replace(known, status="bound_only", bound=bound, verified=True)
+    known = with_reading(first_result(problem, job.options))
     options = job.options
     left = options.seconds - reading
     if left <= 0:

@@ -15,9 +15,10 @@ from popsolve.cli.parser import Flag, Parser
 from popsolve.cli.point import in_order, read_point
 from popsolve.cli.status import exit_status
 from popsolve.errors import Error, UsageError, internal
-from popsolve.formats import format_of
+from popsolve.formats import as_understood, format_of
 from popsolve.options import Options
 from popsolve.report.diagnostic import diagnostic
+from popsolve.report.words import printable
 from popsolve.result import ErrorInfo
 from popsolve.search.describe import describe
 from popsolve.search.trial import Trial, try_point
@@ -29,7 +30,7 @@ _FLAGS = [
     FORMAT,
     Flag("--json", None, "print only JSON, one line for each problem"),
 ]
-_ABOUT_PROBLEM = ("sense", "size", "lowest_order", "cliques", "unbounded", "functions")
+_ABOUT_PROBLEM = ("sense", "size", "lowest_order", "cliques", "unbounded", "functions", "variables", "notes", "text")
 _ABOUT_POINT = ("objective", "violation", "absolute_violation", "feasible", "verified", "violations")
 
 
@@ -49,6 +50,8 @@ def run(argv: list[str]) -> int:
         arguments.words, Options(feasibility_tolerance=arguments.feasibility_tolerance), arguments.format
     ):
         records.append(record := _examine(job, point))
+        for warning in record["notes"] or ():
+            streams.warn(f"warning: {printable(job.file)}: {printable(warning)}")
         if record["error"] and not batch:
             streams.err(diagnostic(ErrorInfo(**record["error"]), job.file))
         if arguments.json and not streams.out_json(record):
@@ -75,6 +78,8 @@ def _examine(job: Job, point: dict[str, float] | None) -> dict[str, Any]:
         about = describe(problem)
         record |= {"sense": problem.sense, "size": asdict(problem.size), "lowest_order": about.lowest_order}
         record |= {"cliques": about.cliques, "unbounded": about.unbounded, "functions": problem.functions}
+        record |= {"variables": [v.name for v in problem.variables], "notes": list(problem.warnings)}
+        record["text"] = as_understood(problem)
         if point is not None:
             values = in_order(problem, point, ignore_case=(job.format or format_of(job.file)) == "gms")
             record |= _at_point(try_point(problem, values, job.options))

@@ -16,7 +16,7 @@ from popsolve.options import flag
 _PER_RUN = ("output", "save", "csv", "junit", "html")
 _PER_PROBLEM = ("export", "solver_log", "detail_file")
 _NAME = "{name}"
-_PROBLEM_ENDINGS = (".gms", ".pop", ".phc", ".mc")
+_PROBLEM_ENDINGS = (".gms", ".pop", ".phc", ".mc", ".nl", ".lp", ".pip")
 
 
 def with_own_files(jobs: list[Job], arguments: Namespace) -> list[Job]:
@@ -28,6 +28,9 @@ def with_own_files(jobs: list[Job], arguments: Namespace) -> list[Job]:
         if len(jobs) > 1 and _NAME not in path:
             example = os.path.join(os.path.dirname(path), _NAME + os.path.splitext(path)[1])
             raise UsageError(f"{flag(key)} writes one file for each problem: put {_NAME} in it, as in '{example}'")
+        if _NAME in path and _NAME not in (folder := os.path.dirname(path)) and folder:
+            with contextlib.suppress(OSError):  # the test of each file will say why
+                os.makedirs(folder, exist_ok=True)
 
     def named(job: Job) -> Job:
         paths: dict[str, Any] = {key: path.replace(_NAME, job.name) for key, path in patterns.items()}

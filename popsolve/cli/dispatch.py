@@ -12,9 +12,11 @@ def dispatch(argv: list[str]) -> int:
     flags = argv[: argv.index("--")] if "--" in argv else argv
     command = argv[0] if argv[:1] in (["check"], ["generate"]) else None
     try:
-        if "--version" in flags:
+        if "--version" in flags or argv == ["-v"]:
             streams.out(f"popsolve {VERSION}\n")
             return 0
+        if "-AMPL" in flags:
+            return import_module("popsolve.cli.ampl").run(argv)
         return import_module(f"popsolve.cli.{command or 'solve'}").run(argv[1:] if command else argv)
     except SystemExit:  # --help
         return 0

@@ -43,7 +43,7 @@ def _levels(text: str) -> tuple[int, int]:
     return int(levels[0]), int(levels[1]) if levels[1:] else 3
 
 
-FORMAT = Flag("--format", "KIND", "read the input as gms, pop, phc or mc", "by extension", _format)
+FORMAT = Flag("--format", "KIND", "read the input as gms, pop, nl, lp, pip, phc or mc", "by extension", _format)
 
 _OUTPUT = [
     FORMAT,

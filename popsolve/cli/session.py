@@ -116,7 +116,10 @@ class Session:
     def _record(self, job: Job, result: Result) -> None:
         arguments = self._arguments
         # A batch's reports need no points, and thousands of them would add up.
-        slim = replace(result, solutions=[], steps=[], curve=None, structure=None)
+        points = [replace(solution, values={}) for solution in result.solutions]
+        slim = replace(result, solutions=points, steps=[], history=[], curve=None, curve_text=None, structure=None)
+        for warning in result.warnings:
+            self._warn(f"warning: {printable(job.file)}: {printable(warning)}")
         self._results[job.file] = slim if arguments.batch else result
         if not arguments.json:
             return

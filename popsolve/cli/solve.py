@@ -23,13 +23,14 @@ if TYPE_CHECKING:
 _USAGE = """popsolve FILE...|DIR... [options]    solve; several files or a directory make a batch; - is stdin
        popsolve check FILE...|DIR...        read and describe; with --point, test a point
        popsolve generate NAME N [-o FILE]   write a test problem
+       popsolve STUB -AMPL [key=value...]   as a solver for AMPL, Pyomo and JuMP
        popsolve --version"""
 _EPILOG = """exit status: 0 every problem got an answer, 1 a regression or an internal failure,
 2 bad usage or an unreadable input, 130 interrupted"""
 
 
 def run(argv: list[str]) -> int:
-    arguments = _read_arguments(argv)
+    arguments = read_arguments(argv)
     options = Options(**{option.name: getattr(arguments, option.name) for option in fields(Options)})
     jobs = with_own_files(find_jobs(arguments.words, options, arguments.format), arguments)
     check_destinations(jobs, arguments)
@@ -44,8 +45,8 @@ def run(argv: list[str]) -> int:
     return session.cut_short or exit_status(kinds, bool(summary.regressions)) or (0 if written else BAD_INPUT)
 
 
-def _read_arguments(argv: list[str]) -> Namespace:
-    description = "Find the global optimum of a polynomial problem (.gms, .pop, .phc or .mc), with proof."
+def read_arguments(argv: list[str]) -> Namespace:
+    description = "Find the global optimum of a problem (.gms, .pop, .nl, .lp, .pip, .phc, .mc), with proof."
     parser = Parser("popsolve", _USAGE, description, _EPILOG)
     for title, flags in solve_flags().items():
         parser.add_flags(title, flags)

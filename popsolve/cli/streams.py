@@ -1,6 +1,7 @@
 """Writing to stdout and stderr, which may be closed, full, or unable to show a name."""
 
 import contextlib
+import errno
 import io
 import os
 import sys
@@ -24,7 +25,7 @@ def out(text: str) -> bool:
         sys.stdout.flush()
     except OSError as error:
         _discard(sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
+        if isinstance(error, BrokenPipeError) or (error.errno == errno.EINVAL and sys.platform == "win32"):
             return False
         raise FileError(f"cannot write to stdout: {error.strerror}") from None
     return True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -12,6 +11,7 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.local.subproblem import Subproblem
+from popsolve.quiet import silenced
 
 T = TypeVar("T")
 
@@ -58,8 +58,7 @@ def slsqp(problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, bool
         if len(rows)
     ]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced("scipy|popsolve"):
             result = minimize(
                 lambda z: values(z)[0],
                 z,

@@ -184,6 +184,10 @@ class Expression:
             raise UnsupportedError("an expression is no number; use popsolve.exp or numpy.exp, not math.exp, and so on")
         return numbers.to_float(value)
 
+    def _at(self, values: Mapping[str, float]) -> float:
+        numbering = Numbering([self])
+        return numbering.formula(self).value([values[variable.name] for variable in numbering.declarations])
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.terms,)
 
@@ -332,7 +336,7 @@ def labelled(subject_to: Any) -> list[tuple[str | None, Condition]]:
         if not isinstance(item, Condition):
             raise UsageError(
                 f"entry {position} of subject_to is no constraint but {type(item).__name__} {item!r:.40}; "
-                "compare an expression with <=, >= or =="
+                "compare an expression with <=, >= or ==; in SymPy an equation is Eq(left, right)"
             )
     return pairs
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -49,6 +50,7 @@ class Variable:
     domain: Domain = "real"
     start: float | None = None
     values: tuple[Number, ...] = field(default=(), compare=False)
+    idle: bool = field(default=False, compare=False)  # declared, but no part of the model: it stays at its start
 
     def within(self, lower: float = -math.inf, upper: float = math.inf) -> Variable:
         """The variable with these bounds as well as its own."""
@@ -147,6 +149,7 @@ class Problem:
     objective: Formula  # zero for a system of equations
     constraints: tuple[Constraint, ...]
     matrices: tuple[MatrixConstraint, ...]
+    warnings: tuple[str, ...] = ()  # where the text may not say what its author meant
     objective_variable: int | None  # GAMS optimises one variable, which is then the whole `objective`
 
     def __init__(
@@ -165,6 +168,12 @@ class Problem:
             raise UsageError("give minimize or maximize, not both")
         self.name, self.file, self.objective_variable = str(name), None, None
         self.sense = "min" if maximize is None else "max"
+        if "sympy" in sys.modules:
+            from popsolve.modelling.symbolic import Translator
+
+            translate = Translator()
+            minimize, maximize, subject_to, variables = translate.all([minimize, maximize, subject_to, variables])
+            self.warnings = tuple(translate.warnings)
         goal = as_expression(maximize if maximize is not None else minimize if minimize is not None else 0)
         conditions = labelled(subject_to)
         entries = [entry for _, condition in conditions for row in condition.rows for entry in row]
@@ -193,6 +202,13 @@ class Problem:
             f"<Problem {self.name}: {self.sense}, {size.variables} variables, "
             f"{size.constraints} constraints, degree {size.degree}>"
         )
+
+    def _repr_html_(self) -> str:
+        import html
+
+        from popsolve.formats import as_understood
+
+        return f"<pre>{html.escape(as_understood(self) or repr(self))}</pre>"
 
     @classmethod
     def _of(

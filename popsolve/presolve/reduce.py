@@ -147,9 +147,14 @@ def presolve(problem: Problem, plain: bool = False, view: View = "expanded") -> 
 
 def _range(variable: Variable) -> tuple[Rational, Rational]:
     low, high = (b if math.isinf(b) else mpq(meant(b)) for b in (variable.lower, variable.upper))
-    if variable.domain != "integer":
-        return low, high
-    return low if low == -math.inf else mpq(math.ceil(low)), high if high == math.inf else mpq(math.floor(high))
+    level = mpq(meant(variable.start or 0.0)) if variable.idle else 0
+    if variable.domain == "integer":
+        low, high = (
+            low if low == -math.inf else mpq(math.ceil(low)),
+            high if high == math.inf else mpq(math.floor(high)),
+        )
+        level = mpq(round(level))
+    return (min(max(level, low), high),) * 2 if variable.idle else (low, high)
 
 
 def _alone(image: Terms) -> int | None:

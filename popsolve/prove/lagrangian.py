@@ -9,15 +9,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from popsolve.algebra import exact, linear
+from popsolve.algebra import balls, exact, linear
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.links import affine_parts
 from popsolve.presolve.model import Model, Ranges
 from popsolve.prove.univariate import Calls, least_with_calls, slope_of
-
-_BITS = 200
 
 
 def rows_of(model: Model, ranges: Ranges) -> list[Terms]:
@@ -97,7 +95,7 @@ def _least_in_one(terms: Terms, low: float, high: float) -> Rational | None:
         values.append(-lead * vertex**2)
     if degree > 2:
         polynomial = flint.fmpq_poly([linear.to_flint(exact.rational(by_power.get(k, 0))) for k in range(degree + 1)])
-        with flint.ctx.workprec(_BITS):
+        with balls.precision():
             roots = [z.real for z, _ in polynomial.derivative().complex_roots() if z.imag.contains(0)]
             values += [_lower(flint.arb_poly(polynomial)(x)) for x in roots if not (x < low or x > high)]
     return min(values)

@@ -23,6 +23,7 @@ def draw_description(canvas: Canvas, record: Record) -> None:
         ("Problem", record["file"]),
         ("Sense", "maximise" if record["sense"] == "max" else "minimise"),
         ("Size", size_words(Size(**record["size"]))),
+        ("Variables", _some(record["variables"])),
         *[("Functions", ", ".join(record["functions"]))] * bool(record["functions"]),
         ("Lowest order", str(record["lowest_order"])),
         ("Cliques", f"{len(cliques):,}, the largest with {count(max(map(len, cliques), default=0), 'variable')}"),
@@ -32,6 +33,11 @@ def draw_description(canvas: Canvas, record: Record) -> None:
     ]
     canvas.gap()
     canvas.pairs(rows)
+    if record["text"] and "feasible" not in record:
+        canvas.gap()
+        canvas.line(("As it was understood", "bold"))
+        for line in record["text"].splitlines():
+            canvas.line("  ", line, hanging=6)
 
 
 def _draw_point(canvas: Canvas, record: Record) -> None:
@@ -53,11 +59,14 @@ def _draw_point(canvas: Canvas, record: Record) -> None:
 
 
 def draw_descriptions(canvas: Canvas, records: list[Record]) -> None:
-    header = ["file", "sense", "variables", "integers", "constraints", "degree", "order", "cliques", "unbounded"]
+    header = ["file", "sense", "vars", "ints", "rows", "degree", "order", "cliques", "unbounded"]
     rows = []
     for r in records:
         if not r["error"]:
-            sizes = [r["size"][name] for name in header[2:6]] + [r["lowest_order"], len(r["cliques"])]
+            sizes = [r["size"][name] for name in ("variables", "integers", "constraints", "degree")] + [
+                r["lowest_order"],
+                len(r["cliques"]),
+            ]
             rows.append([r["file"], r["sense"], *map(str, sizes), str(len(r["unbounded"]))])
     canvas.grid(Grid("", header, rows, "ll" + "r" * 7))
     refused = [[r["file"], r["error"]["kind"], one_line(ErrorInfo(**r["error"]))] for r in records if r["error"]]

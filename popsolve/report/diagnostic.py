@@ -7,7 +7,7 @@ import unicodedata
 from popsolve.report.words import printable
 from popsolve.result import ErrorInfo
 
-_CONTEXT = 50  # characters on each side of the caret: generated files have lines of megabytes
+_CONTEXT = 30  # characters on each side of the caret: generated files have lines of megabytes
 
 
 def one_line(error: ErrorInfo) -> str:

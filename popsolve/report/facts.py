@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from popsolve.options import Options, flag
@@ -24,6 +25,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
     rows = [("Problem", result.file or result.problem)]
     if result.size:
         rows.append(("", f"{'maximise' if result.sense == 'max' else 'minimise'}; {size_words(result.size)}"))
+    if result.variables:
+        more = result.size is not None and result.size.variables > len(result.variables)
+        rows.append(("Variables", ", ".join(result.variables + ["..."] * more)))
     rows.append(("Options", " ".join(_as_typed(*item) for item in result.options.items()) or "the defaults"))
     if result.relaxation:
         rows += _relaxation(result.relaxation)
@@ -57,9 +61,19 @@ def _relaxation(sdp: RelaxationInfo) -> list[tuple[str, str]]:
         rows.append(("", f"matrix {sdp.moments:,} x {sdp.columns:,} with {count(sdp.nonzeros, 'nonzero')}"))
         rows.append(("", f"{count(sdp.linear_rows, 'linear row')}; {count(sdp.equalities, 'equation')} eliminated"))
     if sdp.ranks:
-        test = {True: "; the rank test holds", False: "; not flat, so the rank test says nothing", None: ""}[sdp.flat]
-        rows.append(("Ranks", ", ".join(map(str, sdp.ranks)) + test))
+        rows.append(("Ranks", _ranks(sdp.ranks, sdp)))
     return rows
+
+
+def _ranks(ranks: list[int], sdp: RelaxationInfo) -> str:
+    """The rank test needs two equal ranks in a row, and the matrix of order 0 has rank 1."""
+    listed = ", ".join(f"{rank} at order {order}" for order, rank in enumerate(ranks, 1))
+    level = next((order for order, pair in enumerate(pairwise([1, *ranks]), 1) if pair[0] == pair[1]), None)
+    return (
+        listed
+        + " (the largest of any clique)" * (sdp.cliques > 1)
+        + f"; flat at order {level}" * bool(sdp.flat and level)
+    )
 
 
 def _solver(solver: SolverInfo) -> list[tuple[str, str]]:
@@ -87,7 +101,13 @@ def _values(result: Result) -> list[tuple[str, str]]:
     if result.objective is not None:
         rows.append(("Objective", number(result.objective, 10)))
     if result.gap is not None:
-        rows.append(("Relative gap", f"{small(result.gap)} (optimal up to {result.options.get('gap', Options.gap):g})"))
+        wanted = result.options.get("gap", Options.gap)
+        rows.append(
+            (
+                "Relative gap",
+                f"{small(result.gap)}, {'within' if result.gap <= wanted else 'above'} the {wanted:g} asked for",
+            )
+        )
     if result.solutions:
         best = result.solutions[0]
         rows.append(("Violation", f"absolute {small(best.absolute_violation)}, scaled {small(best.violation)}"))
@@ -95,5 +115,5 @@ def _values(result: Result) -> list[tuple[str, str]]:
 
 
 def steps(result: Result) -> Grid:
-    rows = [[s.action, number(s.bound), number(s.objective), f"{s.seconds:.2f}"] for s in result.steps]
-    return Grid("Steps", ["what ran", "bound", "best point", "seconds"], rows, "lrrr")
+    rows = [[s.action, number(s.bound), number(s.objective), f"{s.seconds:.2f} s"] for s in result.steps]
+    return Grid("Steps", ["what ran", "best bound", "best value", "ended at"], rows, "lrrr")

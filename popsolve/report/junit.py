@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from xml.etree import ElementTree
 
-from popsolve.report.diagnostic import one_line
+from popsolve.report.diagnostic import diagnostic, one_line
 from popsolve.report.summary import Difference, Summary
 from popsolve.report.verdict import verdict
 from popsolve.report.words import printable
@@ -44,11 +44,14 @@ def _outcome(case: ElementTree.Element, result: Result, regressions: list[Differ
     elif result.error and excused:
         ElementTree.SubElement(case, "skipped", message=printable(one_line(result.error)))
     elif result.error:
-        ElementTree.SubElement(case, "error", type=result.error.kind, message=printable(one_line(result.error)))
+        element = ElementTree.SubElement(
+            case, "error", type=result.error.kind, message=printable(one_line(result.error))
+        )
+        element.text = diagnostic(result.error, result.file)
     elif result.stop_reason == "interrupted":
         ElementTree.SubElement(case, "skipped", message="interrupted")
     headline, sentences = verdict(result)
-    lines = [one_line(result.error)] if result.error else [headline, *sentences]
+    lines = [one_line(result.error)] if result.error else [headline, *sentences, *result.notes]
     ElementTree.SubElement(case, "system-out").text = "\n".join(map(printable, lines))
 
 

@@ -27,11 +27,13 @@ def result_plots(result: Result, problem: Problem | None) -> list[Plot]:
     plots = []
     if problem and (plane := plane_of(problem)):
         plots.append(plot("Feasible set", partial(draw_landscape, plane, result)))
-    if _bounds_by_order(result):
+    if len(result.history) > 1:
+        plots.append(plot("Progress", partial(_progress, result)))
+    if len(_bounds_by_order(result)) > 1:
         plots.append(plot("Bound against order", partial(_bounds, result)))
-    if result.structure and any(result.structure.singular_values):
+    if result.structure and any(len(values) > 2 for values in result.structure.singular_values):
         plots.append(plot("Singular values", partial(_singular_values, result.structure.singular_values)))
-    if result.structure and any(result.structure.cliques):
+    if result.structure and len(result.structure.cliques) > 1:
         plots.append(plot("Clique structure", partial(_cliques, result.structure.cliques)))
     return plots
 
@@ -52,11 +54,32 @@ def _solved(results: list[Result], axes: Axes) -> str:
     return f"{len(times):,} of the {count(readable, 'readable problem')} ended as optimal, infeasible or unbounded."
 
 
+def _progress(result: Result, axes: Axes) -> str:
+    times, bounds, values = np.array([*result.history, (result.seconds.total, result.bound, result.objective)], float).T
+    times[:-1] += result.seconds.read
+    axes.step(times, values, ".-", where="post", color=GREEN, label="best value")
+    axes.step(
+        times, bounds, ".-", where="post", color=BLUE, label="upper bound" if result.sense == "max" else "lower bound"
+    )
+    caption = "The gap is closed where the two lines meet."
+    if (
+        len(known := np.sort(np.abs(bounds - values[-1])[np.isfinite(bounds + values[-1])])) > 3
+        and known[-1] > 10 * known[-2] > 0
+    ):
+        inside = [value for value in (*bounds, *values) if abs(value - values[-1]) <= known[-2]]
+        axes.set_ylim(min(inside) - 0.1 * known[-2], max(inside) + 0.1 * known[-2])
+        caption += " The first bound lies off the plot."
+    axes.set(xlabel="seconds", ylabel="objective", xlim=(0, 1.03 * times[-1]))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend()
+    return caption
+
+
 def _bounds_by_order(result: Result) -> dict[int, float]:
-    bounds: dict[int, float] = {}
+    bounds, tighter = dict[int, float](), min if result.sense == "max" else max
     for step in result.steps:
-        if step.order and step.bound is not None and np.isfinite(step.bound):
-            bounds[step.order] = step.bound
+        if step.order and step.own_bound is not None:
+            bounds[step.order] = tighter(step.own_bound, bounds.get(step.order, step.own_bound))
     return bounds
 
 
@@ -64,13 +87,13 @@ def _bounds(result: Result, axes: Axes) -> str:
     orders, bounds = zip(*sorted(_bounds_by_order(result).items()), strict=True)
     axes.plot(orders, bounds, "o-", color=BLUE, label="upper bound" if result.sense == "max" else "lower bound")
     if result.objective is not None:
-        axes.axhline(result.objective, color=GREEN, linestyle="--", label="best point")
+        axes.axhline(result.objective, color=GREEN, linestyle="--", label="best value")
         if np.ptp([*bounds, result.objective]) < (least := 1e-3 * max(1.0, abs(result.objective))):
             axes.set_ylim(result.objective - least, result.objective + least)  # else rounding looks like a gap
     axes.set(xlabel="relaxation order", ylabel="objective", xticks=orders, xlim=(orders[0] - 0.5, orders[-1] + 0.5))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend()
-    return "The best bound after each order. The gap is closed where it meets the best point."
+    return "What the relaxations of each order gave by themselves, without branching."
 
 
 def _singular_values(spectra: list[list[float]], axes: Axes) -> str:

@@ -17,18 +17,21 @@ def draw_result(canvas: Canvas, result: Result, level: int) -> None:
     canvas.line(banner)
     for sentence in sentences:
         canvas.line(sentence)
-    for title, items in (("Notes", result.notes), ("What to try next", advice(result))):
-        if items:
-            canvas.gap()
-            canvas.line((title, "bold"))
-        for item in items:
-            canvas.line("  - ", item)
+    _draw_list(canvas, "Notes", result.notes)
+    for grid in points(result, complete=level >= 3) if level >= 2 else ():
+        canvas.grid(grid)
+    _draw_list(canvas, "What to try next", advice(result))
     canvas.gap()
     canvas.pairs(facts(result))
     canvas.grid(steps(result))
-    if level >= 2:
-        for grid in points(result, complete=level >= 3):
-            canvas.grid(grid)
     if canvas.scrolls():
         canvas.gap()
         canvas.line(banner)
+
+
+def _draw_list(canvas: Canvas, title: str, items: list[str]) -> None:
+    if items:
+        canvas.gap()
+        canvas.line((title, "bold"))
+    for item in items:
+        canvas.line("  - ", item, hanging=4)

@@ -39,7 +39,7 @@ def _claim(result: Result) -> tuple[str, list[str]]:
     if result.status == "feasible":
         if result.bound is None:
             backing = f"There is no {side} bound, so better points may exist."
-        return f"Feasible, not proved optimal: the best point has the value {objective}", [backing]
+        return f"Feasible, not proved optimal: the best value is {objective}", [backing]
     if result.status == "bound_only":
         limit = "at most" if result.sense == "max" else "at least"
         return f"Bound only: the {extreme} is {limit} {bound}", [f"The bound is {proof}. No feasible point was found."]

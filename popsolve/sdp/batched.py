@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popsolve.algebra.arrays import Floats
+from popsolve.sdp import threads
 from popsolve.sdp.cones import Scaling
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.newton import Newton
@@ -23,6 +24,7 @@ from popsolve.sdp.solution import Request, SdpSolution, grade
 NAME = "batched"
 _ITERATIONS = 100
 _PATIENCE = 4
+_GRACE = 0.3  # seconds
 _RAY = 1e-9
 
 
@@ -153,7 +155,12 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
             status = "time_limit"
             break
         try:
-            length, now = state.step(), state.measure(request)
+            with threads.until(request.deadline):
+                length = state.step()
+            now = state.measure(request)
+        except threads.OutOfTime:
+            status = "time_limit"
+            break
         except (ArithmeticError, np.linalg.LinAlgError):
             break
         iteration += 1
@@ -179,7 +186,7 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
         if request.boxed and _settled(now, request):
             best, status = now, "cut_off" if now.safe > request.cutoff else "rough"
     duals = [safest.z] if request.boxed else [best.z]
-    if sound is not None and status not in ("cut_off", "rough"):
+    if sound is not None and status not in ("cut_off", "rough") and time.monotonic() < request.deadline + _GRACE:
         duals.append(sound.repair(best.z, lmi.cost))
     status = status or _grade(best, request)
     value = (best.primal + best.dual) / 2

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from popsolve.algebra.arrays import Floats
-from popsolve.sdp import stated
+from popsolve.sdp import stated, threads
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.newton import Newton
 from popsolve.sdp.schur import Schur
@@ -18,6 +18,7 @@ from popsolve.sdp.solution import Request, SdpSolution
 
 NAME = "cvxopt"
 _ITERATIONS = 40
+_GRACE = 0.5  # seconds past the deadline, for the first iterate
 _LOST = 1e-6  # the residual of a Newton step beyond which it does harm
 _IDLE = 1e-3  # a scaling that changes less than this shows a step of no length
 
@@ -48,7 +49,11 @@ class KktSolver:
         if started and np.abs(q - self._q).max() < _IDLE * np.abs(q).max():
             raise ArithmeticError
         self._q = q
-        self.newton = newton = Newton(self._lmi, self._schur, q)
+        try:
+            with threads.until(self._deadline + (0.0 if started else _GRACE)):
+                self.newton = newton = Newton(self._lmi, self._schur, q)
+        except threads.OutOfTime:
+            raise ArithmeticError from None
 
         def solve(x: Any, _: Any, z: Any) -> None:
             nonlocal started
@@ -92,7 +97,7 @@ def _run(problem: Any, lmi: Lmi, request: Request, tolerance: float) -> SdpSolut
                 verbosity=int(bool(request.log)),
             )
     except (ArithmeticError, ValueError):
-        return SdpSolution(NAME, "stalled")
+        return SdpSolution(NAME, "time_limit" if time.monotonic() > request.deadline else "stalled")
     raw = answer.info["cvxopt_sol"]
     iterations = int(raw["iterations"])
     if raw["status"] == "dual infeasible":

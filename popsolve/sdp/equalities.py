@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -55,6 +56,9 @@ class Equalities:
             else:
                 self._select_rows(matrix)
         self._misfit = matrix @ self.origin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_gram": None}  # a sparse factor cannot be pickled, and only solving needs it
 
     def contradiction(self) -> Floats | None:
         """Multipliers p with A' p close to -e_0, if the equalities seem to have no solution."""

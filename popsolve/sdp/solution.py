@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from popsolve.algebra.arrays import Floats
+from popsolve.workers.crew import Crew
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Request:
     cutoff: float = math.inf  # with `boxed`: stop as soon as the bound exceeds this
     rough: bool = False  # stop as soon as it is clear that the bound will not reach the cutoff
     steps: int | None = None  # the most that a first-order engine may take
+    crew: Crew | None = None  # a process for a solver that cannot be interrupted
     log: Callable[[str], None] | None = None
 
     def size(self, value: float) -> float:

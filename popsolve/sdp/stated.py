@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import io
-import warnings
+import math
+import threading
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from popsolve.algebra.arrays import Floats
 from popsolve.errors import UsageError
+from popsolve.quiet import silenced
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request, SdpSolution, grade
 
 # The solvers of PICOS that take semidefinite constraints, and the packages that bring them.
-_PACKAGES = {"cvxopt": "cvxopt", "mosek": "Mosek", "mskfsn": "Mosek", "qics": "qics", "smcp": "smcp"}
+_PACKAGES = {"cvxopt": "cvxopt", "mosek": "Mosek", "mskfsn": "Mosek", "qics": "qics"}
+_OPTIONS = threading.Lock()  # CVXOPT has one set for the whole process
+_LEAD = 0.5  # seconds before the deadline at which a solver is asked to stop
 
 
 def require(name: str) -> None:
@@ -26,7 +32,7 @@ def require(name: str) -> None:
     if name not in _PACKAGES and name not in picos.solvers.all_solvers():
         raise UsageError(f"--solver takes one of {', '.join(known)}, not {name!r}")
     if name not in _PACKAGES:
-        raise UsageError(f"{name} cannot solve semidefinite programs: choose one of {', '.join(known)}")
+        raise UsageError(f"{name} cannot solve these semidefinite programs: choose one of {', '.join(known)}")
     if name not in picos.available_solvers():
         raise UsageError(f"the solver {name} is not installed: run `pip install {_PACKAGES[name]}`")
 
@@ -57,16 +63,17 @@ def contained(request: Request) -> Iterator[None]:
     """PICOS rewrites CVXOPT's global options, and solvers print: undo the one and log the other."""
     import cvxopt.solvers
 
-    saved, text = dict(cvxopt.solvers.options), io.StringIO()
-    try:
-        with warnings.catch_warnings(), contextlib.redirect_stdout(text) if request.log else contextlib.nullcontext():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        cvxopt.solvers.options.clear()
-        cvxopt.solvers.options.update(saved)
-        if request.log:
-            request.log(text.getvalue().rstrip())
+    text = io.StringIO()
+    with _OPTIONS, silenced("picos|cvxopt|qics|numba|scipy|popsolve"):
+        saved = dict(cvxopt.solvers.options)
+        try:
+            with contextlib.redirect_stdout(text) if request.log else contextlib.nullcontext():
+                yield
+        finally:
+            cvxopt.solvers.options.clear()
+            cvxopt.solvers.options.update(saved)
+            if request.log:
+                request.log(text.getvalue().rstrip())
 
 
 def judge(name: str, lmi: Lmi, request: Request, w: Floats, duals: list[Floats], iterations: int) -> SdpSolution:
@@ -88,8 +95,31 @@ def judge(name: str, lmi: Lmi, request: Request, w: Floats, duals: list[Floats],
 
 
 def solve(name: str, lmi: Lmi, request: Request) -> SdpSolution:
+    """Under a time limit it runs in a process of its own: one step of such a solver may outlast any limit."""
+    crew = request.crew
+    if request.deadline == math.inf or crew is None or not crew.start():
+        return _solve(name, lmi, request)
+    crew.send(0, (name, lmi, replace(request, log=None, crew=None), bool(request.log)))
+    solution, lines = crew.receive(0, request.deadline) or (None, [])
+    for line in lines if request.log else ():
+        request.log(line)  # type: ignore[misc]
+    return solution or SdpSolution(name, "time_limit" if time.monotonic() > request.deadline else "stalled")
+
+
+def attempt(job: tuple[str, Lmi, Request, bool] | None, progress: object) -> tuple[SdpSolution, list[str]] | None:
+    """The job of that process."""
+    if job is None:
+        return None
+    (name, lmi, request, logged), lines = job, list[str]()
+    with np.errstate(all="ignore"):
+        return _solve(name, lmi, replace(request, log=lines.append if logged else None)), lines
+
+
+def _solve(name: str, lmi: Lmi, request: Request) -> SdpSolution:
     problem, w = state(lmi)
     tolerances = dict.fromkeys(("rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"), request.tolerance)
+    if request.deadline < math.inf:
+        tolerances["timelimit"] = max(1, int(request.deadline - _LEAD - time.monotonic()))
     try:
         with contained(request):
             answer = problem.solve(solver=name, primals=None, verbosity=int(bool(request.log)), **tolerances)

@@ -7,11 +7,14 @@ busy machine. So every BLAS runs on one thread, and large jobs are shared among 
 from __future__ import annotations
 
 import contextlib
+import math
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 from threadpoolctl import ThreadpoolController
@@ -23,6 +26,18 @@ _WORTHWHILE = 4e-4  # seconds of work for each thread; less gains less than waki
 _cores: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("cores", default=None)
 
 
+_deadline = ContextVar("deadline", default=math.inf)
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class _Shared:
+    lock, runs = threading.Lock(), 0
+    before: ClassVar[list[tuple[Any, int]]] = []
+
+
 @cache
 def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
@@ -31,18 +46,33 @@ def _libraries() -> list[Any]:
 @contextlib.contextmanager
 def managed(wanted: int | None = None) -> Iterator[int]:
     """Take over the cores, by default as many as the caller's BLAS was allowed, and restore each library after."""
-    before = [(library, library.get_num_threads()) for library in _libraries()]
-    count = wanted or max((threads for _, threads in before), default=1)
+    with _Shared.lock:  # the first of several overlapping runs saves the settings, and the last restores them
+        if not _Shared.runs:
+            _Shared.before = [(library, library.get_num_threads()) for library in _libraries()]
+            for library in _libraries():
+                library.set_num_threads(1)
+        _Shared.runs += 1
+    count = wanted or max((threads for _, threads in _Shared.before), default=1)
     with ThreadPoolExecutor(max(1, count - 1)) as helpers:
         token = _cores.set((count, helpers))
         try:
-            for library, _ in before:
-                library.set_num_threads(1)
             yield count
         finally:
             _cores.reset(token)
-            for library, threads in before:
-                library.set_num_threads(threads)
+            with _Shared.lock:
+                _Shared.runs -= 1
+                for library, threads in () if _Shared.runs else _Shared.before:
+                    library.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """After that time, `each` raises OutOfTime between two jobs."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> None:
@@ -51,6 +81,8 @@ def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> 
 
     def drain() -> None:
         for job in queue:
+            if time.monotonic() > _deadline.get():
+                raise OutOfTime
             work(job)
 
     count = min(cores[0], len(jobs), int(seconds / _WORTHWHILE)) if cores else 1

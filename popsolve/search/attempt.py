@@ -117,6 +117,7 @@ def _request(attempt: Attempt, relaxation: Relaxation, context: Context, goal: G
         cutoff=min(attempt.scaled(goal.cutoff), ceiling) if goal.rough or attempt.steps else math.inf,
         rough=goal.rough,
         steps=attempt.steps,
+        crew=context.foreign,
         log=context.write_log if options.solver_log and not goal.rough else None,
     )
 

@@ -24,6 +24,7 @@ class Context:
         self.rng = np.random.default_rng(options.seed)
         self.seconds = Counter[str]()
         self.crew = Crew(cores - 1, "popsolve.search.trees.helper")
+        self.foreign = Crew(1, "popsolve.sdp.stated", one_thread=cores == 1)
         self.log: list[str] = []
         self.descents = 0.0  # the effort spent on local searches
 
@@ -68,6 +69,12 @@ class Context:
             yield
         finally:
             self.deadline = deadline
+
+    def close(self) -> None:
+        self.crew.close()
+        self.foreign.close()
+        if highspy := sys.modules.get("highspy"):  # its pool of one thread would refuse the caller's next run with two
+            highspy.Highs.resetGlobalScheduler(False)
 
     def write_log(self, line: str) -> None:
         if self.options.solver_log == "-":

@@ -29,9 +29,6 @@ class Duality:
         self._scaled, self._plan = attempt.design.scaled, attempt.design.plan
         self._names = presolved.names
 
-    def __reduce__(self) -> tuple:
-        return type(None), ()  # a Result crosses processes without its SDP
-
     def moment_matrices(self, order: int | None) -> list[MomentMatrix]:
         order = self._plan.order if order is None else order
         if not (isinstance(order, int) and 0 <= order <= self._plan.order):
@@ -134,7 +131,7 @@ class Duality:
 
     def _identify(self, weight: Matrix, equality: bool) -> tuple[str | None, float]:
         """The user's constraint of which the weight is a multiple, and that multiple."""
-        if weight is ONE or len(weight) > 1:
+        if weight == ONE or len(weight) > 1:
             return None, 1.0
         mine = {m: exact.to_float(c) for m, c in self._unscale(weight[0][0]).items()}
         for row in self._presolved.problem.constraints:

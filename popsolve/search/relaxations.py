@@ -40,7 +40,7 @@ def solve(search: Search, prepared: Attempt, label: str = "") -> Attempt:
     cutoff = search.known.value - _SHARE_OF_GAP * search.tolerance
     attempt = attempts.solve(prepared, search.context, replace(search.goal(prepared.seconds), cutoff=cutoff))
     conclude(search, attempt)
-    journal.on_step(f"{hierarchy}{label}", hierarchy.order)
+    journal.on_step(f"{hierarchy}{label}", hierarchy.order, attempt.bound.best)
     return attempt
 
 

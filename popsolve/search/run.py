@@ -31,7 +31,7 @@ from popsolve.search.scheduler import Scheduler
 from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 from popsolve.search.strategies import AUTOMATIC, ONE_ORDER, OPENING
-from popsolve.search.summary import Summary
+from popsolve.search.summary import Summary, first_result
 
 _REFRAMINGS = 3
 
@@ -42,17 +42,22 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
     engines.require(options.solver)
     large = len(problem.variables) > LARGE
     with effort.metered(), threads.managed(options.threads) as cores, np.errstate(all="ignore"), paused(large):
-        context = Context(options, started, cores)
-        with context.timing("build"):
-            summary = _begin(problem, context, progress)
+        context, summary = Context(options, started, cores), None
         try:
+            with context.timing("build"):
+                summary = _begin(problem, context, progress)
             _solve(summary)
+            stop = _stop_reason(summary.search)
+        except KeyboardInterrupt:
+            if summary is None:
+                return replace(first_result(problem, options), stop_reason="interrupted")
+            stop = "interrupted"
         finally:
-            context.crew.close()
+            context.close()
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
         add_notes(summary)
-        result, shown = summary.result(_stop_reason(summary.search)), summary.search.journal.shown
+        result, shown = summary.result(stop), summary.search.journal.shown
     return replace(result, _duality=Duality(summary.shown_form, shown)) if shown and shown.moments else result
 
 

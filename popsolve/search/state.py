@@ -42,7 +42,7 @@ class Journal:
     stop: StopReason | None = None
     notes: list[str] = field(default_factory=list)
     on_start: Callable[[str], None] = lambda activity: None
-    on_step: Callable[[str, int | None], None] = lambda action, order: None
+    on_step: Callable[..., None] = lambda action, order, own=None: None  # `own` is a relaxation's own bound
     on_built: Callable[[Attempt], None] = lambda attempt: None
 
 

@@ -10,6 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.modelling.problem import Problem
+from popsolve.options import Options
 from popsolve.presolve.reduce import Presolved
 from popsolve.prove.evidence import Curve
 from popsolve.relax.plan import half, weight_degree
@@ -18,8 +20,28 @@ from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
 from popsolve.search.trees.base import BRANCHING
 
+_NAMES = 12
 _NODES = re.compile(r"\d+ nodes")
 _AS_GOOD = 1e-5  # relative: a verified bound this close to a numerical one is reported in its place
+
+
+def first_result(problem: Problem, options: Options) -> Result:
+    """What a problem is worth as soon as it has been read."""
+    bound = None if options.no_solve else problem._crude_bound
+    return Result(
+        problem.name,
+        problem.file,
+        problem.sense,
+        "unknown" if bound is None else "bound_only",
+        "interrupted",
+        bound=bound,
+        verified=bound is not None,
+        size=problem.size,
+        notes=list(problem.warnings),
+        options=options.changed(),
+        warnings=list(problem.warnings),
+        variables=[variable.name for variable in problem.variables[:_NAMES]],
+    )
 
 
 class Summary:
@@ -27,6 +49,7 @@ class Summary:
         """`confined` is to a radius that may leave out better points."""
         self.search, self.confined = search, confined
         self.steps: list[Step] = []
+        self._history: list[tuple[float, float | None, float | None]] = []
         self._describe = lru_cache(maxsize=1)(self._relaxation)
 
     @property
@@ -44,12 +67,15 @@ class Summary:
         form = self.shown_form
         return [form.names[k] for k in form.origins]
 
-    def record(self, action: str, order: int | None) -> None:
+    def record(self, action: str, order: int | None, own: float = math.inf) -> None:
         """A tree keeps one line, which moves to the end whenever it grows."""
         now = self.result("interrupted", brief=True)
         if action.startswith(BRANCHING):
             self.steps = [step for step in self.steps if _NODES.sub("", step.action) != _NODES.sub("", action)]
-        self.steps.append(Step(action, now.bound, now.objective, now.seconds.total, order))
+        own_bound = self.presolved.sign * own if math.isfinite(own) else None
+        self.steps.append(Step(action, now.bound, now.objective, now.seconds.total, order, own_bound))
+        if not self._history or self._history[-1][1:] != (now.bound, now.objective):
+            self._history.append((now.seconds.total, now.bound, now.objective))
 
     def result(self, stop: StopReason | None = None, brief: bool = False) -> Result:
         """`stop` is why the work would end here, unless the answer is already complete."""
@@ -98,13 +124,16 @@ class Summary:
             self._solver(),
             Seconds(0.0, seconds["build"], seconds["solve"], seconds["refine"], search.context.elapsed),
             steps=list(self.steps),
-            notes=list(search.journal.notes),
+            notes=[*problem.warnings, *search.journal.notes],
             curve=curve,
             curve_text=curve_text,
             options=options.changed(),
             bound_within_radius=inside,
             system=not problem.objective.written,
             structure=structure,
+            warnings=list(problem.warnings),
+            variables=[variable.name for variable in problem.variables[:_NAMES]],
+            history=[] if brief else list(self._history),
         )
 
     def _bound(self) -> tuple[float, bool]:

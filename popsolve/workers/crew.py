@@ -15,8 +15,8 @@ _GRACE = 0.5  # seconds past the deadline
 class Crew:
     """`module` has the function that does a job."""
 
-    def __init__(self, size: int, module: str) -> None:
-        self._size, self._module = size, module
+    def __init__(self, size: int, module: str, one_thread: bool = True) -> None:
+        self._size, self._module, self._one_thread = size, module, one_thread
         self._processes: list[Process] = []
         self._owed: list[int] = []  # answers
 
@@ -24,7 +24,7 @@ class Crew:
         """The numbers of the helpers. It does not wait for them."""
         with contextlib.suppress(OSError):
             while len(self._processes) < self._size:
-                self._processes.append(Process(self._module, one_thread=True))
+                self._processes.append(Process(self._module, self._one_thread))
                 self._owed.append(0)
                 self.send(len(self._owed) - 1, None)
         self._size = len(self._processes)

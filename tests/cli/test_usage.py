@@ -32,7 +32,7 @@ def folder(tmp_path, monkeypatch):
         ("a.gms --order two", "usage", "whole number"),
         ("a.gms --gap -1", "usage", "at least 0"),
         ("a.gms --jobs 0", "usage", "at least 1"),
-        ("a.gms --format lp", "usage", "gms"),
+        ("a.gms --format xls", "usage", "gms"),
         ("a.gms --print-level 7", "usage", "0, 1, 2"),
         ("a.gms --resume", "usage", "--save"),
         ("a.gms --allow-missing", "usage", "--baseline"),

@@ -11,7 +11,7 @@ from made_results import failed, optimal
 from popsolve import formats
 from popsolve.report.page import batch_page, result_page
 from popsolve.report.summary import Summary
-from popsolve.result import Structure
+from popsolve.result import Step, Structure
 
 QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 
@@ -59,17 +59,24 @@ def test_the_batch_page_shows_names_as_text_and_sorts_by_value(show):
         assert each(browser, "#results td:nth-child(5)") == order
 
 
-def test_the_page_on_one_problem_has_the_report_and_four_plots(show):
-    structure = Structure([["x", "$y^$"]], [[2.0, 1e-9, 0.0], [3.0, 1e-8, 1e-9, 1e-9, 1e-10, 0.0]])
-    result = optimal("<b>é&.gms", structure=structure, notes=["<script>alert(1)</script>"])
+def test_the_page_on_one_problem_has_the_report_and_its_plots(show):
+    structure = Structure([["x", "$y^$"], ["x", "z"]], [[2.0, 1e-9, 0.0], [3.0, 1e-8, 1e-9, 1e-9, 1e-10, 0.0]])
+    steps = [Step("first try", -6, None, 0.05, 1, -6), Step("second try", -5, -5, 0.1, 2, -5)]
+    notes, history = ["<script>alert(1)</script>"], [(0.05, -6, None), (0.08, -5, -5)]
+    result = optimal("<b>é&.gms", structure=structure, notes=notes, steps=steps, history=history)
     browser = show(result_page(Summary([result]), formats.parse(DISC, "gms")))
     assert each(browser, "h1, .verdict, li") == ["<b>é&", "Optimal: the global minimum is -5", *result.notes]
     assert each(browser, "img", "e.alt") == [
         "Feasible set",
+        "Progress",
         "Bound against order",
         "Singular values",
         "Clique structure",
     ]
+
+
+def test_plots_that_would_show_nothing_are_left_out():
+    assert "<img" not in result_page(Summary([optimal(structure=Structure([["x", "y"]], [[2.0, 0.0]]))]), None)
 
 
 def test_without_matplotlib_the_page_says_what_is_missing(monkeypatch):

@@ -49,7 +49,7 @@ def test_the_report_has_what_printsolution_shows():
         "Relative gap 0",
         "absolute 3.0e-08, scaled 2.0e-09",
         "read 0.01, build 0.02, solve 0.03",
-        "Ranks 1, 1",
+        "Ranks 1 at order 1, 1 at order 2",
         "first try -6 - 0.05",
         "x -0.6 y -0.8",
     ):

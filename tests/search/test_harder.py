@@ -106,8 +106,10 @@ def test_order_two_on_some_cliques_closes_an_odd_ring(monkeypatch):
     monkeypatch.setattr("popsolve.search.moves.parts.Parts.cost", lambda self: None)
     monkeypatch.setattr("popsolve.search.moves.ladder._SLOW_NODE", 0.0)
     monkeypatch.setattr("popsolve.search.moves.ladder._EARLY", 0.0)
+    monkeypatch.setattr("popsolve.search.moves.ladder._EXTRA_ORDERS", 0)
     x, y = popsolve.variables("x", 3, lower=-1, upper=1), popsolve.variables("y", 50, lower=-1, upper=1)
     flow = popsolve.variables("flow", lower=-9, upper=9)
     rows = [flow == x[0] * x[1] + x[1] * x[2] + x[0] * x[2], x * x == 0.25, (y * y).sum() + x[0] ** 2 <= 60]
-    result = prove(popsolve.Problem(minimize=flow + (y[1:] * y[:-1]).sum(), subject_to=rows), -49.25, gap=1e-5)
+    chain = ((y[1:] - y[:-1]) ** 2).sum() - y[0]  # least where all are 1
+    result = prove(popsolve.Problem(minimize=flow + chain, subject_to=rows), -1.25, gap=1e-5)
     assert result.verified and "of order 2 on 1 clique" in actions(result)

@@ -27,7 +27,7 @@ def test_close_roots_stay_apart():
     ("text", "options"),
     [
         ("min x^2 - x; x in [0, 1]", {"order": 2000}),
-        ("min x*y - x/4; x, y in [0, 1]", {"order": 10**5, "relaxation": "adaptive"}),
+        ("min x*y + x^2 - x; x, y in [0, 1]", {"order": 10**5, "relaxation": "adaptive"}),
     ],
 )
 def test_absurd_orders_are_refused(text, options):

@@ -99,9 +99,9 @@ class Nested(Move):
         inner = Search(form.model, self.search.context, form.start(), form)
         inner.listing, inner.journal.on_start = False, self.journal.on_start
 
-        def step(action: str, order: int | None) -> None:
+        def step(action: str, order: int | None, own: float = math.inf) -> None:
             self._share(inner)
-            self.journal.on_step(f"{action} ({self.title})", order)
+            self.journal.on_step(f"{action} ({self.title})", order, own)
 
         inner.journal.on_step = step
         self._turns, self._quick = Scheduler(inner, self._strategy), Scheduler(inner, (Convexity,))
