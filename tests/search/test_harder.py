@@ -14,6 +14,7 @@ from popsolve.algebra import exact
 from popsolve.generate import generate
 from popsolve.presolve.orbits import ordered
 from popsolve.presolve.reduce import presolve
+from popsolve.relax.build import Hierarchy
 from popsolve.search.moves import branching, enumeration
 from popsolve.tighten.elimination import Elimination
 
@@ -104,9 +105,9 @@ def test_order_two_on_some_cliques_closes_an_odd_ring(monkeypatch):
     """Three signs on a triangle sum their products to -1 at best, where order 1 sees -1.5."""
     monkeypatch.setattr(branching.Branching, "cost", lambda self: None)
     monkeypatch.setattr("popsolve.search.moves.parts.Parts.cost", lambda self: None)
-    monkeypatch.setattr("popsolve.search.moves.ladder._SLOW_NODE", 0.0)
-    monkeypatch.setattr("popsolve.search.moves.ladder._EARLY", 0.0)
-    monkeypatch.setattr("popsolve.search.moves.ladder._EXTRA_ORDERS", 0)
+    monkeypatch.setattr(
+        "popsolve.search.moves.ladder.Ladder._climb", lambda self: iter([self._rung(Hierarchy("lean", 1))])
+    )
     x, y = popsolve.variables("x", 3, lower=-1, upper=1), popsolve.variables("y", 50, lower=-1, upper=1)
     flow = popsolve.variables("flow", lower=-9, upper=9)
     rows = [flow == x[0] * x[1] + x[1] * x[2] + x[0] * x[2], x * x == 0.25, (y * y).sum() + x[0] ** 2 <= 60]
