@@ -175,6 +175,10 @@ class Options:
         None, _text, "FILE", "solver", "write the presolved problem, cliques and bases to a file", "none"
     )
 
+    certificate: str | None = _option(
+        None, _text, "FILE", "search", "write a proof of the bound that `verify` checks; .gz packs it", "none"
+    )
+
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
@@ -233,3 +237,4 @@ class Keywords(TypedDict, total=False):
     export: str | os.PathLike[str] | None
     solver_log: str | os.PathLike[str] | None
     detail_file: str | os.PathLike[str] | None
+    certificate: str | os.PathLike[str] | None

@@ -103,6 +103,16 @@ class Seconds:
 
 
 @dataclass(frozen=True)
+class CertificateInfo:
+    """`bound` is an exact decimal, or "infeasible". Unless it is `complete`, it is weaker than the result's."""
+
+    file: str
+    bound: str
+    complete: bool
+    seconds: float
+
+
+@dataclass(frozen=True)
 class ErrorInfo:
     kind: str
     message: str
@@ -183,6 +193,7 @@ class Result:
     curve_text: dict[str, str] | None = None  # if unbounded: each variable as a formula in t, polynomial or not
 
     warnings: list[str] = field(default_factory=list)  # the notes on how the input was read
+    certificate: CertificateInfo | None = None  # the one that was written
     # For reports: the first few names, and the seconds, bound and objective at each change.
     variables: list[str] = field(default_factory=list, compare=False, metadata=_NOT_IN_JSON)
     history: list[tuple[float, float | None, float | None]] = field(

@@ -14,7 +14,7 @@ from popsolve.errors import FileError, UsageError
 from popsolve.options import flag
 
 _PER_RUN = ("output", "save", "csv", "junit", "html")
-_PER_PROBLEM = ("export", "solver_log", "detail_file")
+_PER_PROBLEM = ("export", "solver_log", "detail_file", "certificate")
 _NAME = "{name}"
 _PROBLEM_ENDINGS = (".gms", ".pop", ".phc", ".mc", ".nl", ".lp", ".pip")
 

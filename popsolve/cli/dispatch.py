@@ -10,7 +10,7 @@ from popsolve.version import VERSION
 def dispatch(argv: list[str]) -> int:
     streams.prepare()
     flags = argv[: argv.index("--")] if "--" in argv else argv
-    command = argv[0] if argv[:1] in (["check"], ["generate"]) else None
+    command = argv[0] if argv[:1] in (["check"], ["generate"], ["verify"]) else None
     try:
         if "--version" in flags or argv == ["-v"]:
             streams.out(f"popsolve {VERSION}\n")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _USAGE = """popsolve FILE...|DIR... [options]    solve; several files or a directory make a batch; - is stdin
        popsolve check FILE...|DIR...        read and describe; with --point, test a point
        popsolve generate NAME N [-o FILE]   write a test problem
+       popsolve verify FILE CERTIFICATE     check a proof that --certificate wrote
        popsolve STUB -AMPL [key=value...]   as a solver for AMPL, Pyomo and JuMP
        popsolve --version"""
 _EPILOG = """exit status: 0 every problem got an answer, 1 a regression or an internal failure,

@@ -14,7 +14,7 @@ from popsolve.collector import paused
 from popsolve.errors import UsageError
 from popsolve.files import write_atomically
 from popsolve.modelling.problem import Problem
-from popsolve.options import Options
+from popsolve.options import AUTOMATIC_TIME_LIMIT, Options
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.substitute import is_empty
 from popsolve.prove.evidence import Bound
@@ -34,6 +34,7 @@ from popsolve.search.strategies import AUTOMATIC, ONE_ORDER, OPENING
 from popsolve.search.summary import Summary, first_result
 
 _REFRAMINGS = 3
+_SOLVING_SHARE, _PROVING_SHARE = 0.5, 0.9  # of the time that is left, with a certificate; the rest is for writing it
 
 
 def run(problem: Problem, options: Options, progress: Progress | None = None) -> Result:
@@ -46,8 +47,9 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
         try:
             with context.timing("build"):
                 summary = _begin(problem, context, progress)
-            _solve(summary)
-            stop = _stop_reason(summary.search)
+            with context.share(_SOLVING_SHARE if options.certificate else 1.0):
+                _solve(summary)
+                stop = _stop_reason(summary.search)
         except KeyboardInterrupt:
             if summary is None:
                 return replace(first_result(problem, options), stop_reason="interrupted")
@@ -58,7 +60,30 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
         add_notes(summary)
         result, shown = summary.result(stop), summary.search.journal.shown
+        if options.certificate:
+            result = _certified(problem, result, context, progress)
     return replace(result, _duality=Duality(summary.shown_form, shown)) if shown and shown.moments else result
+
+
+def _certified(problem: Problem, result: Result, context: Context, progress: Progress | None) -> Result:
+    from popsolve.certify.writer import certified
+
+    unproved = replace(result, notes=[*result.notes, "No certificate was written: the run ended before that."])
+
+    def report() -> None:
+        if progress is not None:
+            progress("proving the bound for the certificate", unproved)
+
+    left = min(context.remaining, AUTOMATIC_TIME_LIMIT if context.remaining == math.inf else math.inf)
+    try:
+        result = certified(
+            problem, result, context.options, time.monotonic() + _PROVING_SHARE * left, context.fits, report
+        )
+    except KeyboardInterrupt:
+        return replace(unproved, stop_reason="interrupted")
+    finally:
+        context.close()
+    return replace(result, seconds=replace(result.seconds, total=context.elapsed))
 
 
 def _begin(problem: Problem, context: Context, progress: Progress | None) -> Summary:

@@ -1,0 +1,1 @@
+"""The writer of certificates: a second search, whose every step the checker has a rule for."""

@@ -1,0 +1,122 @@
+"""Where to divide a branch that its relaxation has not closed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from gmpy2 import mpq
+
+from popsolve.algebra import exact, linear
+from popsolve.algebra.exact import Monomial, Terms
+from popsolve.certify.branch import Step, rounded_down
+from popsolve.certify.view import View
+from popsolve.verify.fields import spelt
+
+_FRACTIONAL, _BROKEN = 1e-4, 1e-5
+_PULL = 0.5  # of the relaxation's point on the place of a split; the middle has the rest
+_NARROWEST = 1e-11  # relative width
+_REACH = 8.0  # units from the centre, at which an endless range is cut
+_FACTORED_TERMS = 30
+
+
+def factorings(facts: dict[int, Terms]) -> dict[int, list[Terms]]:
+    """The factors of those equations that have several, such as x y = 0."""
+    import flint
+
+    found = {}
+    for k, terms in facts.items():
+        variables = sorted(exact.support(terms))
+        if exact.degree(terms) < 2 or len(terms) > _FACTORED_TERMS or exact.degree(terms) > _FACTORED_TERMS:
+            continue
+        ring = flint.fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
+        given = ring.from_dict({tuple(map(m.count, variables)): linear.to_flint(c) for m, c in terms.items()})
+        unit, parts = given.factor()
+        factors = [
+            {
+                tuple(i for i, power in zip(variables, powers, strict=True) for _ in range(power)): linear.from_flint(c)
+                for powers, c in part.to_dict().items()
+            }
+            for part, times in parts
+            for _ in range(times)
+        ]
+        if len(factors) > 1:
+            found[k] = [exact.scaled(factors[0], linear.from_flint(unit)), *factors[1:]]
+    return found
+
+
+def division(
+    view: View, moments: dict[Monomial, float], factored: dict[int, list[Terms]], hint: Sequence[float]
+) -> Step | None:
+    """By the factors of an equation that the relaxation breaks; else on the variable that it models worst."""
+    t = np.clip([moments.get((k,), 0.0) for k in range(view.n)], view.low, view.high).tolist()
+    if (k := _broken_product(view, t, factored, bool(moments))) is not None:
+        return ["factors", k, list(map(spelt, factored[k]))]
+    scores, steps = _errors(view, t, moments), view.branch.case.steps
+    for k, i in enumerate(view.variables):
+        low, high = view.branch.ends(i)
+        if steps[i]:
+            off = abs((x := (view.unframed(k, t[k]) - 1) / steps[i]) - round(x))
+            scores[k] = scores[k] + (1 + scores.max()) * off * 10 if off > _FRACTIONAL else scores[k] + 1e-12
+        elif high - low < _NARROWEST * max(1e-3, min(abs(low), abs(high))):
+            scores[k] = 0.0
+    if not view.n or not scores.max() > 0:
+        return None
+    k = int(scores.argmax())
+    return ["split", view.variables[k], "<=", str(_place(view, k, t[k], hint[view.variables[k]]))]
+
+
+def _value(terms: Terms, t: list[float]) -> float:
+    return sum(float(c) * math.prod([t[i] for i in m]) for m, c in terms.items())
+
+
+def _broken_product(view: View, t: list[float], factored: dict[int, list[Terms]], solved: bool) -> int | None:
+    case, worst = view.branch.case, dict[int, float]()
+    chosen = [case.facts[k].terms for k in view.branch.implied]
+    for row in (row for row in view.equalities if row.names[0] in factored):
+        if not any(factor in chosen for factor in factored[row.names[0]]):
+            endless = any(view.extent(m) > 1 for m in row.terms)
+            worst[row.names[0]] = abs(_value(row.terms, t)) * solved + 2 * _BROKEN * (endless or not solved)
+    k = max(worst, key=worst.__getitem__, default=None)
+    return k if k is not None and worst[k] > _BROKEN else None
+
+
+def _errors(view: View, t: list[float], moments: dict[Monomial, float]) -> np.ndarray:
+    """For each variable, how far the moments of its terms are from a point's, in the rows where that matters."""
+    scores = np.zeros(view.n)
+    rows = [(view.objective[0], 1.0)]
+    rows += [(row.terms, min(1.0, 1e-3 + 10 * abs(_value(row.terms, t)))) for row in view.equalities]
+    rows += [(row.terms, min(1.0, 1e-3 + 10 * max(-_value(row.terms, t), 0.0))) for row in view.inequalities]
+    rows += [(entry, 1.0) for row in view.matrices for line in row.matrix or [] for entry in line]
+    for terms, weight in rows:
+        for m, c in terms.items():
+            if len(m) > 1:
+                error = min(abs(moments.get(m, math.inf) - math.prod([t[i] for i in m])), 1.0) + 1e-3
+                for i in m:
+                    scores[i] += weight * abs(float(c)) * error / len(m)
+    for k in range(view.n):
+        if view.sizes[k] > 1:  # an endless range goes first, but its far part must not be cut for ever
+            centre = abs(exact.to_float(view.axes[view.variables[k]][0]))
+            scores[k] = bool(scores[k]) * (1e6 + min(scores[k], 1.0)) / (1 + math.log1p(centre))
+        else:
+            scores[k] *= 0.1 + math.sqrt(min(max(moments.get((k, k), 1.0) - t[k] ** 2, 0.0), 1.0))
+    return scores
+
+
+def _place(view: View, k: int, t: float, best: float) -> exact.Rational:
+    i = view.variables[k]
+    low, high = view.branch.ends(i)
+    if view.sizes[k] > 1:
+        x = view.unframed(k, _REACH if view.high[k] >= -view.low[k] else -_REACH)
+        x = x if low < x < high else (low + high) / 2
+    elif step := view.branch.case.steps[i]:
+        x = view.unframed(k, t if high - low < 100 else _PULL * t) + _FRACTIONAL
+    else:
+        x = view.unframed(k, _PULL * t)
+        near = max(abs(min(max(best, low), high)), 1e-3 * (high - low))
+        if max(high, -low) > 30 * near and low * high >= 0:  # what matters lies in one corner
+            x = math.copysign(math.sqrt(near * max(high, -low)), low + high)
+    if step := view.branch.case.steps[i]:
+        return view.branch.case.rounded(i, "<=", mpq(min(max(x, low), high - step)))
+    return rounded_down(mpq(x), 4 + max(0, round(math.log10(abs(x) / min(high - low, 1e300) + 1))))
