@@ -7,9 +7,9 @@ from benchmarks.report import Report, digits, ratio
 
 
 def growth(report: Report) -> None:
-    """Time and memory of the whole run from 1,000 to 10,000 variables."""
+    """Time and memory of the whole run from 10,000 to 100,000 variables."""
     settings = report.settings
-    sizes = (10, 100) if settings.quick else (1_000, 10_000)
+    sizes = (10, 100) if settings.quick else (10_000, 100_000)
     members = [cases.chain("rosenbrock", n) for n in sizes]
     runs = {case.name: own.measure(case.file(settings), case.options, settings) for case in members}
     report.figures += [{"case": name, "run": run} for name, run in runs.items()]
@@ -19,5 +19,5 @@ def growth(report: Report) -> None:
     )
     small, large = runs.values()
     solved = small.value is not None and large.value is not None
-    report.at_most("time grows at most 15 times", ratio(large.wall, small.wall) if solved else None, 15)
-    report.at_most("the larger run needs at most 2 GB", ratio(large.megabytes, 1024) if solved else None, 2)
+    report.at_most("time grows at most 12 times", ratio(large.wall, small.wall) if solved else None, 12)
+    report.at_most("the larger run needs at most 4 GB", ratio(large.megabytes, 1024) if solved else None, 4)

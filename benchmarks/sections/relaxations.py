@@ -69,8 +69,8 @@ def _preparing(found: Comparison) -> float | None:
 
 def _judge_chain(found: Comparison, report: Report) -> None:
     name, result = found.case.name, found.ours.details
-    claim = f"{name}: the whole run is at least 3 times faster than SDPA's solve, {_ERROR}"
-    report.at_least(claim, found.speedup("sdpa", found.ours.wall), 3, found.as_accurate("sdpa"))
+    claim = f"{name}: the whole run is at least 5 times faster than SDPA's solve, {_ERROR}"
+    report.at_least(claim, found.speedup("sdpa", found.ours.wall), 5, found.as_accurate("sdpa"))
     claim = f"{name}: the SDP solve is no slower than Clarabel's, {_ERROR}"
     report.at_least(claim, found.speedup("clarabel"), 1, found.as_accurate("clarabel"))
     report.at_most(f"{name}: reading and building take at most a third", _preparing(found), 1 / 3)

@@ -10,8 +10,9 @@ from gmpy2 import mpq
 
 from popsolve.algebra import exact, linear
 from popsolve.algebra.exact import Monomial, Terms
-from popsolve.certify.branch import Step, rounded_down
+from popsolve.certify.branch import Branch, Step, rounded_down
 from popsolve.certify.view import View
+from popsolve.formats.statement import Statement
 from popsolve.verify.fields import spelt
 
 _FRACTIONAL, _BROKEN = 1e-4, 1e-5
@@ -19,6 +20,7 @@ _PULL = 0.5  # of the relaxation's point on the place of a split; the middle has
 _NARROWEST = 1e-11  # relative width
 _REACH = 8.0  # units from the centre, at which an endless range is cut
 _FACTORED_TERMS = 30
+_FEW_SOURCES, _NARROWER = 5, 4.0
 
 
 def factorings(facts: dict[int, Terms]) -> dict[int, list[Terms]]:
@@ -47,7 +49,12 @@ def factorings(facts: dict[int, Terms]) -> dict[int, list[Terms]]:
 
 
 def division(
-    view: View, moments: dict[Monomial, float], factored: dict[int, list[Terms]], hint: Sequence[float]
+    view: View,
+    moments: dict[Monomial, float],
+    factored: dict[int, list[Terms]],
+    sources: dict[int, set[int]],
+    top: Branch,
+    hint: Sequence[float],
 ) -> Step | None:
     """By the factors of an equation that the relaxation breaks; else on the variable that it models worst."""
     t = np.clip([moments.get((k,), 0.0) for k in range(view.n)], view.low, view.high).tolist()
@@ -63,8 +70,28 @@ def division(
             scores[k] = 0.0
     if not view.n or not scores.max() > 0:
         return None
-    k = int(scores.argmax())
+    k = _widest_source(view, int(scores.argmax()), sources, top)
     return ["split", view.variables[k], "<=", str(_place(view, k, t[k], hint[view.variables[k]]))]
+
+
+def sources_of(statement: Statement) -> dict[int, set[int]]:
+    """The problem's own variables behind each node."""
+    sources: dict[int, set[int]] = {}
+    for i, node in enumerate(statement.nodes, len(statement.variables)):
+        sources[i] = set().union(*(sources.get(j, {j}) for j in exact.support(node.argument)))
+    return sources
+
+
+def _widest_source(view: View, k: int, sources: dict[int, set[int]], top: Branch) -> int:
+    """A split of one of a node's few variables narrows every node that depends on it."""
+    behind = [view.places[i] for i in sorted(sources.get(view.variables[k], ())) if i in view.places]
+    if not 0 < len(behind) <= _FEW_SOURCES or any(view.sizes[j] > 1 for j in behind):
+        return k
+
+    def share(j: int) -> float:
+        return float(np.ptp(view.branch.ends(view.variables[j])) / min(np.ptp(top.ends(view.variables[j])), 1e300))
+
+    return max(behind, key=share) if share(k) < _NARROWER * max(map(share, behind)) else k
 
 
 def _value(terms: Terms, t: list[float]) -> float:
@@ -107,7 +134,9 @@ def _errors(view: View, t: list[float], moments: dict[Monomial, float]) -> np.nd
 def _place(view: View, k: int, t: float, best: float) -> exact.Rational:
     i = view.variables[k]
     low, high = view.branch.ends(i)
-    if view.sizes[k] > 1:
+    if view.sizes[k] > 1 and low < 0 < high:  # intervals say little of a product until its signs are known
+        x = 0.0
+    elif view.sizes[k] > 1:
         x = view.unframed(k, _REACH if view.high[k] >= -view.low[k] else -_REACH)
         x = x if low < x < high else (low + high) / 2
     elif step := view.branch.case.steps[i]:

@@ -14,6 +14,7 @@ from popsolve.verify.case import Fact
 _MOST_TERMS = 30_000  # that one elimination may form, beyond a multiple of those that there are
 _GROWTH = 40
 _ROUNDS = 30
+_SHORT_ENTRY = 10  # terms
 
 
 class Form(NamedTuple):
@@ -36,7 +37,17 @@ def as_written(branch: Branch, statement: Statement) -> Form:
     """With only the objective's own variable eliminated."""
     last = len(branch.case.facts) - 1
     form, own = Form(last, list(range(last)), {}), list(statement.objective)
+    for k, matrix in enumerate(statement.matrices, len(statement.rows)):
+        form.rows.extend(branch.derive(["minor", k, i, i]) for i in range(len(matrix)))
     return eliminate(branch, form, own[0], statement) if len(own) == 1 == len(own[0]) else form
+
+
+def minors(branch: Branch, form: Form) -> list[int]:
+    """Those of two rows, by which intervals bound the entries of a matrix off its diagonal."""
+    matrices = {k: matrix for k in form.rows if (matrix := branch.case.facts[k].matrix)}
+    cells = [(k, i, j) for k, matrix in matrices.items() for i, row in enumerate(matrix) for j in range(i) if row[j]]
+    short = (cell for cell in cells if max(map(len, polynomials(branch.case.facts[cell[0]]))) <= _SHORT_ENTRY)
+    return [branch.derive(["minor", *cell]) for cell in list(short)]
 
 
 def multiplied_out(branch: Branch, form: Form, statement: Statement) -> Form:

@@ -6,7 +6,7 @@ import heapq
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 from gmpy2 import mpq
@@ -17,7 +17,7 @@ from popsolve.algebra.exact import Rational
 from popsolve.certify import bounding, forms
 from popsolve.certify.bounding import Aim, Moments
 from popsolve.certify.branch import Branch
-from popsolve.certify.division import division, factorings
+from popsolve.certify.division import division, factorings, sources_of
 from popsolve.certify.forms import Form
 from popsolve.certify.linear import Linear
 from popsolve.certify.propagation import propagate
@@ -30,6 +30,8 @@ _ROOT_ROUNDS, _ROUNDS, _LP_ROUNDS = 30, 4, 6
 _CHEAP = 0.06  # seconds of a relaxation that is always worth trying
 _EXTRA_ORDERS, _HIGHEST_ORDER = 2, 10
 _FEW_VARIABLES = 3  # up to which higher orders go before all else
+_ENDLESS, _FAILURES = 1e3, 3  # units from the centre; tries to bound such a side, for each relaxation
+_BOXING_SECONDS = 4.0  # for all such tries
 _LP_VARIABLES = 150  # up to which each gets linear programmes of its own
 _LEAST_SHARE, _MOST_SHARE = 0.15, 3.0  # of a method's work to all the others', by how often it closes a branch
 
@@ -55,6 +57,8 @@ class Tree:
         self.root, self.statement, self.aim, self._fits = root, statement, aim, fits
         self.forms: list[Form] = []
         self._cutoffs: list[int | None] = []
+        self._minors: list[int] = []
+        self._sources = sources_of(statement)
         self._open: list[tuple[Rational, int, Branch]] = []
         self._stuck: Rational = math.inf  # the least bound of the branches that cannot be divided
         self._numbers, self._bytes = count(), 0
@@ -74,7 +78,7 @@ class Tree:
         """A proof by one relaxation of the problem as it stands is tried first: it is the easiest to read."""
         root, statement = self.root, self.statement
         written = forms.as_written(root, statement)
-        self.forms, self._cutoffs = [written], [None]
+        self.forms, self._cutoffs, self._minors = [written], [None], forms.minors(root, written)
         self._propagate(root, _ROOT_ROUNDS)
         if not self._closed(root):
             expanded = forms.multiplied_out(root, written, statement)
@@ -100,7 +104,9 @@ class Tree:
         branch = self._open[0][2]
         self._propagate(branch, _ROUNDS)
         view, moments = self._relax(branch)
-        step = None if self._closed(branch) or view is None else division(view, moments, self._factored, self.aim.hint)
+        step = None
+        if view is not None and not self._closed(branch):
+            step = division(view, moments, self._factored, self._sources, self._top, self.aim.hint)
         children = branch.divide(step) if step else []
         heapq.heappop(self._open)
         self._bytes += sum(map(len, branch.ending or branch.steps))
@@ -117,7 +123,7 @@ class Tree:
 
     def _propagate(self, branch: Branch, rounds: int) -> None:
         facts = {k for form in self.forms for k in (form.objective, *form.rows, *form.solved.values())}
-        propagate(branch, sorted(facts.union(branch.implied)), rounds)
+        propagate(branch, sorted(facts.union(branch.implied, self._minors)), rounds)
 
     def _cut_off(self) -> Branch:
         """Only the points below the wanted bound need a proof."""
@@ -150,9 +156,10 @@ class Tree:
         self._box_by_sdp()
 
     def _box_by_sdp(self) -> None:
-        top, aim = self._top, self.aim
+        top, now = self._top, time.monotonic()
+        aim = replace(self.aim, deadline=now + min(_BOXING_SECONDS, (self.aim.deadline - now) / 3))
         for method in sorted(self._methods, key=lambda method: method.seconds):
-            if self._closed(top) or not method.order or method.seconds > 10 * _CHEAP:
+            if self._closed(top) or not method.order or method.seconds > 10 * _CHEAP or time.monotonic() > aim.deadline:
                 continue
             view = View(top, self.forms[method.form], aim.hint)
             if max(view.sizes, default=0) <= 1 or method.order < _lowest_order(view):
@@ -160,10 +167,10 @@ class Tree:
             self._by_sdp(view, method, math.inf, rough=False)
             failures = 0
             for i, sign in ((i, sign) for i in view.variables for sign in (1, -1)):
-                if self._closed(top) or failures > 3 or time.monotonic() > aim.deadline:
+                if self._closed(top) or failures > _FAILURES or time.monotonic() > aim.deadline:
                     break
                 view = View(top, self.forms[method.form], aim.hint)
-                if i in view.places and (view.high if sign < 0 else -view.low)[k := view.places[i]] > 1e3:
+                if i in view.places and (view.high if sign < 0 else -view.low)[k := view.places[i]] > _ENDLESS:
                     extra = bounding.cutoff_rows(view, self._cutoffs[method.form], 1e4 * aim.accuracy)
                     relaxation = Semidefinite(view, method.order, {(k,): mpq(sign)}, extra, aim.hint)
                     if bounding.variable_by_sdp(view, relaxation, aim, k, sign):

@@ -91,7 +91,8 @@ class Arithmetic:
         for m, c in terms.items():
             span = [(0, c)]
             for i, run in groupby(m):
-                corners = [self._times(a, b) for a in span for b in power(i, len(list(run)))]
+                ends = power(i, len(list(run)))
+                corners = [self._times(a, b) for a in span for b in ends]
                 span = [min(corners), max(corners)]
             if span[0][0]:
                 return None

@@ -9,7 +9,7 @@ from gmpy2 import mpq
 
 from popsolve.verify.arithmetic import Arithmetic, solved_for
 from popsolve.verify.case import Case, Fact, direction
-from popsolve.verify.fields import Invalid, Rational, items, number, polynomial, require
+from popsolve.verify.fields import Invalid, Rational, index, items, number, polynomial, require
 from popsolve.verify.sums import Sums
 
 
@@ -24,6 +24,7 @@ class Rules:
             "factors": (self._factors, 2),
             "substitute": (self._substitute, 2),
             "round": (self._round, 1),
+            "minor": (self._minor, 3),
             "close": (self._close, 0),
         }
 
@@ -81,6 +82,13 @@ class Rules:
             step = mpq(math.gcd(step.numerator, c.numerator), math.lcm(step.denominator, c.denominator))
             self.arithmetic.counted(step)
         case.facts.append(Fact(">=", self.arithmetic.add(terms, {(): step * math.floor(constant / step)})))
+        return [case]
+
+    def _minor(self, case: Case, name: Any, first: Any, second: Any) -> list[Case]:
+        matrix, multiply = case.fact(name).matrix or [], self.arithmetic.multiply
+        i, j = (index(row, len(matrix), "row") for row in (first, second))
+        minor = self.arithmetic.add(multiply(matrix[i][i], matrix[j][j]), multiply(matrix[i][j], matrix[i][j]), -1)
+        case.facts.append(Fact(">=", matrix[i][i] if i == j else minor))
         return [case]
 
     def _close(self, case: Case) -> list[Case]:
