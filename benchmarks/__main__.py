@@ -18,6 +18,8 @@ from benchmarks import machine
 from benchmarks.peers import PEERS
 from benchmarks.report import Report
 from benchmarks.sections.building import build
+from benchmarks.sections.certificates import certificates
+from benchmarks.sections.cores import cores
 from benchmarks.sections.growth import growth
 from benchmarks.sections.hierarchies import hierarchies
 from benchmarks.sections.plot import plot
@@ -30,7 +32,8 @@ from benchmarks.sections.whole import whole
 from benchmarks.settings import ROOT, Settings
 
 _DEFAULT = (startup, kkt, small, adaptive, dense, chains, growth, hierarchies, build, whole, reading, batch, plot)
-SECTIONS = {section.__name__: section for section in (*_DEFAULT, score, systems, sets, sample, written, speed)}
+_COLLECTIONS = (score, systems, sets, sample, written, speed, cores, certificates)
+SECTIONS = {section.__name__: section for section in (*_DEFAULT, *_COLLECTIONS)}
 
 
 def _positive(kind: type) -> Callable[[str], float]:

@@ -26,6 +26,7 @@ from popsolve.search.knowledge import Knowledge
 from popsolve.search.sizes import FAR, LARGE, MEDIUM
 
 _CREDIT, _CREDIT_WITHOUT_POINT = (0.03, 0.25), (0.25, 0.6)  # seconds, and a share of all other work
+_FRESH, _LEAST_CREDIT = 0.5, 0.25  # seconds for which that share holds in full; and the part of it that always does
 _SECONDS_A_TERM = 3e-5  # of proving a point
 _STRAYS = 40
 _GRACE = 0.2  # seconds past the time limit, so that the last relaxation still gives its point
@@ -47,6 +48,7 @@ class Points:
         self.strays: list[Floats] = []  # where local searches ended, feasible or not
         self.escapes: list[Point] | None = [] if form else None  # good points far out, held back while this is a list
         self.descent_seconds = 0.0  # of the last one from a fresh start
+        self._improved = 0.0  # the effort when the best value last fell
         self._failures: set[bytes] = set()
 
     def refine(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Floats | None:
@@ -64,6 +66,8 @@ class Points:
     def credit(self) -> float:
         """The effort that optional local searches may still have."""
         first, share = _CREDIT if self.known.points else _CREDIT_WITHOUT_POINT
+        if self.known.points and not self.model.integer.any():  # the longer a point stands, the likelier it is the best
+            share *= max(_LEAST_CREDIT, min(1.0, (_FRESH + self._improved) / max(effort.spent(), _FRESH)))
         return first + share * (effort.spent() - self._context.descents) - self._context.descents
 
     def offer(self, x: Floats) -> bool:
@@ -93,6 +97,8 @@ class Points:
         elif self.escapes is not None and self.is_far(point.x):
             self.escapes += [point] * (not point.leans and point.objective < known.value)
             return False
+        if point is not None and point.objective < known.value - TIE * known.size:
+            self._improved = effort.spent()
         return point is not None and known.accept_point(point)
 
     def is_far(self, x: Floats) -> bool:
