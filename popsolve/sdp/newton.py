@@ -10,6 +10,8 @@ from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur
 
 _ROUNDS = 6
+_SHARED_SIZE = 14  # smaller products are slower on two threads, which queue for the lock of the BLAS's buffers
+_CACHE = 20_000  # floats
 
 
 class Newton:
@@ -83,4 +85,11 @@ class Newton:
 
 
 def _sandwich(left: Floats, x: Floats, right: Floats, out: Floats) -> None:
-    threads.share(lambda k: np.matmul(left[k] @ x[k], right[k], out=out[k]), len(x), 8e-9 * x.size)
+    def work(k: slice) -> None:
+        np.matmul(left[k] @ x[k], right[k], out=out[k])
+
+    if x.shape[1] < _SHARED_SIZE:
+        for start in range(0, len(x), step := _CACHE // x.shape[1] ** 2):
+            work(slice(start, start + step))
+    else:
+        threads.share(work, len(x), 8e-9 * x.size)
