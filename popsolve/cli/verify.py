@@ -122,7 +122,10 @@ def _shown(statement: Statement, watch: _Watch) -> str:
     if len(watch.endings) != 1 or watch.endings[0] is None:
         return "\nThere is no single identity to show: this proof is long, or has several branches.\n"
     step, case = watch.endings[0]
-    text = show.identity(statement, step, case, Arithmetic(100 * BASE_WORK))
+    try:
+        text = show.identity(statement, step, case, Arithmetic(BASE_WORK))
+    except fields.Invalid:
+        return "\nThe identity is too large to show.\n"
     left = "The left side is the objective less its bound" + (", both negated." if statement.sense == "max" else ".")
     lines = [
         left if step[0] == "bound" else "No point can meet this identity: its right side is above 0.",

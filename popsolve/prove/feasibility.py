@@ -20,6 +20,7 @@ from popsolve.result import Solution
 
 _ROUNDING = 2.0**-51  # of a coordinate: two units in its last place
 _NUDGES = 12
+_SAME_VALUE = 1e-10  # relative
 
 
 class Violation(NamedTuple):
@@ -145,6 +146,9 @@ def as_solution(
     worst = max((v.scaled for v in violations), default=0.0)
     if any(v.strict for v in violations) or (worst > tolerance and not verified):
         return None
+    if problem.graph.guards and not violations:  # beside a pole, rounding the point changes the objective
+        own = exact.to_float(evaluation.objective)
+        objective = own if _SAME_VALUE * max(1.0, abs(objective)) < abs(own - objective) < math.inf else objective
     named = {variable.name: float(value) + 0.0 for variable, value in zip(problem.variables, point, strict=True)}
     return Solution(objective + 0.0, worst, named, max((v.absolute for v in violations), default=0.0), verified)
 

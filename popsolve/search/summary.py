@@ -89,6 +89,9 @@ class Summary:
         inside, bound = (bound, None) if self.confined else (None, bound)
         if bound is None and not (trivial or self.confined or search.known.empty):
             bound, verified = problem._crude_bound, verified or problem._crude_bound is not None
+        elif bound is not None and stop in ("time_limit", "interrupted") and options.order:  # an early iterate is weak
+            crude = problem._crude_bound
+            bound, verified = (crude, True) if crude is not None and sign * crude > sign * bound else (bound, verified)
         objective = solutions[0].objective if solutions else None
         gap = None if objective is None or bound is None else abs(objective - bound) / max(1.0, abs(objective))
         status: Status = "unknown" if bound is None else "bound_only"

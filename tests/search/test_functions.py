@@ -104,7 +104,16 @@ def test_random_formulas_against_a_grid(seed):
     )
     print(text)
     least = on_grid(goal, rows, ranges)
-    result = solve(text, gap=1e-4, time_limit=1.5)
+    try:
+        result = solve(text, gap=1e-4, time_limit=1.5)
+    except popsolve.Error as error:  # a part has cancelled to a constant at which its function has no value
+        assert error.kind == "syntax" and least == math.inf
+        return
     if least < math.inf:
         assert result.status != "infeasible"
         assert result.bound is None or result.bound <= least + 1e-7 * max(1, abs(least))
+
+
+def test_beside_a_pole_the_objective_is_that_of_the_printed_point():
+    result = solve("min tan(log10(x*x)); x in [0, 2.5]", gap=1e-4, time_limit=1.5)
+    assert result.status == "feasible" and result.bound is None
