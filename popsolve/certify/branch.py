@@ -47,6 +47,7 @@ class Branch:
     reached: Rational = -math.inf
     inherited: Rational = -math.inf
     implied: list[int] = field(default_factory=list)  # facts that hold here, beside those of a form
+    triangles: list[Any] = field(default_factory=list)  # the cuts of its last relaxation of order 1
 
     @property
     def bound(self) -> Rational:
@@ -128,6 +129,7 @@ class Branch:
             for case in self.rules.apply(step, self.case.copy())
         ]
         for child in self.children:
+            child.triangles = self.triangles
             child.settle()
         return self.children
 

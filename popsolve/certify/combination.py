@@ -48,7 +48,8 @@ class Combination:
             key = (first, self.view.monomial(monomial))
             self.multiples[key] = self.multiples.get(key, 0) + value
         elif value > 0:
-            self.products[row.names] = self.products.get(row.names, 0) + value
+            for names in filter(None, (row.names, row.twin)):
+                self.products[names] = self.products.get(names, 0) + value
 
     def spelt(self) -> dict[str, Any]:
         multiples: dict[int, list] = {}

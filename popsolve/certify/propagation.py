@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
@@ -17,19 +19,20 @@ from popsolve.certify.branch import Branch, rounded_down
 _GAIN = 0.03  # of a variable's range: less is not worth a step
 _MARGIN = 1e-9  # relative: a refuted piece stops short of where the row begins to hold
 _LONG_ROW = 200  # terms; each step costs as much, so only missing bounds are sought
+_STEPS_A_LONG_ROW = 20
 _FAR = 1e30
 _SECONDS_A_TERM = 1e-5
 
 Span = tuple[float, float]
 
 
-def propagate(branch: Branch, facts: Iterable[int], rounds: int) -> None:
+def propagate(branch: Branch, facts: Iterable[int], rounds: int, deadline: float) -> None:
     rows = [(k, sign) for k in facts for sign in {">=": [1], "==": [1, -1], ">>": []}[branch.case.facts[k].relation]]
     box, changed = _Box(branch), None
     for _ in range(rounds):
         moved: set[int] = set()
         for k, sign in rows:
-            if branch.empty:
+            if branch.empty or time.monotonic() > deadline:
                 return
             if changed is None or not (changed | moved).isdisjoint(exact.support(branch.case.facts[k].terms)):
                 moved |= _by_row(branch, box, k, sign)
@@ -56,12 +59,15 @@ def _by_row(branch: Branch, box: _Box, k: int, sign: int) -> set[int]:
     total = sum(top for top in tops.values() if top < math.inf)
     if len(endless) > 1 or (not endless and total < 0 and branch.refute(given)):
         return moved
+    uses = Counter(i for m in terms for i in m)
     for m in endless or terms:
         need = -total if endless else tops[m] - total
         for i, side, edge in _proposals(terms[m], m, need, box):
+            if len(terms) > _LONG_ROW and len(moved) >= _STEPS_A_LONG_ROW:
+                return moved
             if branch.empty or not _gains(box[i], side, edge, branch.case.steps[i], len(terms) > _LONG_ROW):
                 continue
-            if m == (i,) and sum(i in other for other in terms) == 1:
+            if m == (i,) and uses[i] == 1:
                 weight = 1 / abs(fact.terms[m])
                 scaled: dict[str, Any] = {"products": [[str(weight), [k]]]}
                 done = branch.narrow(i, side, scaled if "products" in given else _multiple(k, sign * weight))

@@ -44,6 +44,8 @@ class Semidefinite:
         for row, signs in [*((g, [1]) for g in view.inequalities + extra), *((h, [1, -1]) for h in view.equalities)]:
             if exact.degree(row.terms) > 2 * order:
                 cuts += [self._named(side) for sign in signs if (side := self._loosened(row, sign))]
+            elif row.twin:
+                cuts.append(self._named(row))
             elif len(signs) == 2:
                 equalities.append((self._named(row), 0.0))
             elif self._can_fail(row):

@@ -14,7 +14,7 @@ from gmpy2 import mpq
 from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Rational
-from popsolve.certify import bounding, forms
+from popsolve.certify import bounding, forms, triangles
 from popsolve.certify.bounding import Aim, Moments
 from popsolve.certify.branch import Branch
 from popsolve.certify.division import division, factorings, sources_of
@@ -32,6 +32,7 @@ _EXTRA_ORDERS, _HIGHEST_ORDER = 2, 10
 _FEW_VARIABLES = 3  # up to which higher orders go before all else
 _ENDLESS, _FAILURES = 1e3, 3  # units from the centre; tries to bound such a side, for each relaxation
 _BOXING_SECONDS = 4.0  # for all such tries
+_CUT_GAIN = 0.75  # rounds of cuts go on while each leaves at most this share of the gap
 _LP_VARIABLES = 150  # up to which each gets linear programmes of its own
 _LEAST_SHARE, _MOST_SHARE = 0.15, 3.0  # of a method's work to all the others', by how often it closes a branch
 
@@ -123,7 +124,7 @@ class Tree:
 
     def _propagate(self, branch: Branch, rounds: int) -> None:
         facts = {k for form in self.forms for k in (form.objective, *form.rows, *form.solved.values())}
-        propagate(branch, sorted(facts.union(branch.implied, self._minors)), rounds)
+        propagate(branch, sorted(facts.union(branch.implied, self._minors)), rounds, self.aim.deadline)
 
     def _cut_off(self) -> Branch:
         """Only the points below the wanted bound need a proof."""
@@ -220,7 +221,8 @@ class Tree:
         return exact.to_float(self.aim.enough - branch.bound) if branch.bound > -math.inf else math.inf
 
     def _planned(self, view: View, order: int) -> Semidefinite:
-        return Semidefinite(view, order, view.objective[0], [], self.aim.hint)
+        cuts = triangles.rows(view, view.branch.triangles) if order == 1 else []
+        return Semidefinite(view, order, view.objective[0], cuts, self.aim.hint)
 
     def _by_sdp(self, view: View, method: _Method, most: float, rough: bool) -> Moments:
         if not view.n or method.order > _HIGHEST_ORDER:
@@ -233,7 +235,14 @@ class Tree:
         if not relaxation.seconds < min(most, left) or not self._fits(relaxation.cost.memory):
             effort.spend(_CHEAP / 10)
             return {}
-        return bounding.objective_by_sdp(view, relaxation, self.aim, rough)
+        branch, gap = view.branch, self._gap(view.branch)
+        moments = bounding.objective_by_sdp(view, relaxation, self.aim, rough)
+        if method.order == 1 and not method.form and moments and self._methods and not self._closed(branch):
+            old, branch.triangles = branch.triangles, triangles.renewed(view, moments, branch.triangles)
+            paying = self._gap(branch) < _CUT_GAIN * gap or not old
+            if paying and len(set(branch.triangles) - set(old)) > view.n:
+                return self._by_sdp(view, method, most, rough) or moments
+        return moments
 
     def _by_lp(self, branch: Branch, form: int) -> tuple[View, Moments, float]:
         """Also gives the share of the variables whose ranges have shrunk."""

@@ -28,6 +28,7 @@ class Row(NamedTuple):
     factor: Rational
     terms: Terms
     matrix: list[list[Terms]] | None = None
+    twin: tuple[Name, ...] = ()  # a second product, which is added to the first
 
 
 class View:

@@ -57,6 +57,7 @@ def certified(
     root.settle()
     try:
         with effort.metered():
+            report()
             tree.start(options.order)
             _search(tree, report)
     except KeyboardInterrupt:

@@ -1,8 +1,10 @@
 import gzip
+import itertools
 import json
 import math
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from certificates import certify, proved
 from shared_files import PROBLEMS
@@ -109,3 +111,13 @@ def test_the_identity_that_is_shown_holds_in_sympy(text, tmp_path, capsys):
     )
     objective = sympy.sympify(text[4:].partition(";")[0]) * (1 if text.startswith("min") else -1)
     assert sympy.expand(left - right) == 0 and sympy.expand(left - objective).is_number
+
+
+def test_triangle_cuts_certify_the_largest_cut_of_a_graph(tmp_path):
+    weights = np.triu(np.random.default_rng(0).integers(1, 99, (16, 16)), 1)
+    signs = np.array(list(itertools.product([-1, 1], repeat=16)))
+    largest = (weights.sum() - ((signs @ weights) * signs).sum(axis=1).min()) // 2
+    problem, _, certificate = certify(popsolve.max_cut(weights + weights.T), tmp_path / "c.json")
+    assert largest <= proved(problem, certificate)[0] < largest + 1
+    sums = [step[-1] for step in certificate["steps"] if isinstance(step[-1], dict)]
+    assert any(len(names) == 3 for given in sums for _, names in given.get("products", []))
