@@ -18,6 +18,7 @@ def test_a_file_of_the_manual_is_read(language, text):
 
 
 def test_the_python_examples_run():
+    pytest.importorskip("sympy")
     scope = {}
     for _, code in blocks("python.md"):
         exec(code, scope)

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import pytest
 from certificates import by_hand, proved
+from shared_files import ROOT
 
 from popsolve.cli import main
 from popsolve.verify.fields import Invalid
@@ -198,3 +199,8 @@ def test_the_checker_loads_no_numerical_library(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.endswith("[]\n")
+
+
+def test_the_example_of_the_manual_is_accepted(tmp_path):
+    page = (ROOT / "docs/certificates.md").read_text("utf-8")
+    assert run(tmp_path, page.partition("```json")[2].partition("```")[0].encode()) == 0
