@@ -20,6 +20,7 @@ from popsolve.result import Solution
 
 _ROUNDING = 2.0**-51  # of a coordinate: two units in its last place
 _NUDGES = 12
+_DUST = (1e-28, 1e-20)  # sizes below which a value may be 0, if the rows then hold better
 _SAME_VALUE = 1e-10  # relative
 
 
@@ -142,8 +143,8 @@ def as_solution(
         return None
     if (evaluation := _where_defined(problem, point)) is None:
         return None
-    point, violations = list(evaluation.point), list(evaluation.violations())
-    worst = max((v.scaled for v in violations), default=0.0)
+    evaluation, violations = _without_dust(evaluation)
+    point, worst = list(evaluation.point), _worst(violations)
     if any(v.strict for v in violations) or (worst > tolerance and not verified):
         return None
     if problem.graph.guards and not violations:  # beside a pole, rounding the point changes the objective
@@ -151,6 +152,24 @@ def as_solution(
         objective = own if _SAME_VALUE * max(1.0, abs(objective)) < abs(own - objective) < math.inf else objective
     named = {variable.name: float(value) + 0.0 for variable, value in zip(problem.variables, point, strict=True)}
     return Solution(objective + 0.0, worst, named, max((v.absolute for v in violations), default=0.0), verified)
+
+
+def _worst(violations: list[Violation]) -> float:
+    return max((v.scaled for v in violations), default=0.0)
+
+
+def _without_dust(evaluation: Evaluation) -> tuple[Evaluation, list[Violation]]:
+    """Newton's method leaves 1e-37 where 0 is meant, and a row that has no other term then seems wholly broken."""
+    problem, point, violations = evaluation.problem, evaluation.point, list(evaluation.violations())
+    for dust in _DUST:
+        if _worst(violations) > _SAME_VALUE and any(0 < abs(x) < dust for x in point):
+            swept = [_rounded(v, mpq(0)) if abs(x) < dust else x for v, x in zip(problem.variables, point, strict=True)]
+            with contextlib.suppress(Undefined):
+                other = Evaluation(problem, swept)
+                same = abs(other.objective - evaluation.objective) <= _SAME_VALUE * max(1, abs(evaluation.objective))
+                if same and _worst(found := list(other.violations())) < _worst(violations):
+                    evaluation, violations = other, found
+    return evaluation, violations
 
 
 def _where_defined(problem: Problem, point: list[float]) -> Evaluation | None:

@@ -1,10 +1,12 @@
 import math
 
 import pytest
+from gmpy2 import mpq
 from shared_files import PROBLEMS
 
 import popsolve
 from popsolve.options import Options
+from popsolve.prove.feasibility import as_solution
 from popsolve.search.trial import try_point
 
 
@@ -71,3 +73,11 @@ def test_the_examples_at_their_published_minimisers(file, point, best):
 def test_a_point_that_leans_on_the_tolerance_is_not_verified(text, point, verified):
     trial = try_point(popsolve.parse(text, "pop"), point, Options())
     assert trial.feasible and trial.verified == verified
+
+
+def test_dust_from_newtons_method_is_printed_as_zero_only_where_that_is_better():
+    dust = mpq(1, 10**37)
+    swept = as_solution(popsolve.parse("min y; x == 0; y == x + 1", "pop"), [mpq(1), dust], 1.0, True, 1e-6)
+    assert (swept.values, swept.violation) == ({"y": 1, "x": 0}, 0)
+    kept = as_solution(popsolve.parse("min y; 3*x == 1e-37; y >= 1", "pop"), [mpq(1), dust / 3], 1.0, True, 1e-6)
+    assert kept.values["x"] == pytest.approx(1e-37 / 3, rel=1e-9, abs=0)
