@@ -9,7 +9,7 @@ from benchmarks import own
 from benchmarks.report import Report, ratio
 from benchmarks.verdicts import TOLERANCE
 
-_OPEN = ("maxcut/g05_100.0.mc", "random/d4-n12-m2-q6.gms")  # too hard to close in the time
+_OPEN = ("maxcut/g05_100.0.mc", "random/d4-n12-m2-q6.gms")  # hard enough to fill most of the time
 _SECONDS = 20.0
 
 
@@ -34,7 +34,7 @@ def cores(report: Report) -> None:
     report.target("every graph of 60 nodes and every pm1s closes", f"{closed} of {len(graphs)}", closed == len(graphs))
 
 
-def _nodes(result: dict) -> int:
-    """Each tree's last step has its count."""
+def _nodes(result: dict) -> float:
+    """For each second, since a run may close early. Each tree's last step has its count."""
     found = (re.fullmatch(r"(.*), (\d+) nodes", step["action"]) for step in result.get("steps", []))
-    return sum({match[1]: int(match[2]) for match in found if match}.values())
+    return sum({match[1]: int(match[2]) for match in found if match}.values()) / result["seconds"]["total"]
