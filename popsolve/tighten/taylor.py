@@ -32,7 +32,8 @@ class Expansions:
         self.n, splits = len(box[0]), {m: _splits(m) for terms in polynomials for m in terms}
         divisors = {part for parts in splits.values() for part, _, _ in parts}
         monomials = sorted(divisors | {(), *((i,) for i in range(self.n))}, key=lambda m: (len(m), m))
-        place, self.size = {m: k for k, m in enumerate(monomials)}, len(monomials)
+        self.place = place = {m: k for k, m in enumerate(monomials)}
+        self.size, self.degrees = len(monomials), [exact.degree(terms) for terms in polynomials]
         ends = np.searchsorted([len(m) for m in monomials], np.arange(len(monomials[-1]) + 2))
         self._layers = [
             (a, b, np.array([place[m[:-1]] for m in monomials[a:b]]), np.array([m[-1] for m in monomials[a:b]]))

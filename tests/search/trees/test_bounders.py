@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import random
 
 import numpy as np
@@ -20,6 +21,7 @@ from popsolve.search.trees.linear import LinearBounder
 from popsolve.search.trees.taylor import TaylorBounder
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+ROUNDS = int(os.environ.get("POPSOLVE_ROUNDS", "1"))
 general = pytest.mark.parametrize("kind", [AffineBounder, LinearBounder])
 
 
@@ -97,9 +99,9 @@ def dense_around_a_point(rng, n, degree):
     return Model(lower, upper, integer, polynomial(degree), inequalities, rows[2:]), point
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(30 * ROUNDS))
 def test_taylor_expansions(seed):
-    model, point = dense_around_a_point(np.random.default_rng(seed), 2 + seed % 3, 3 + seed % 4)
+    model, point = dense_around_a_point(np.random.default_rng(seed), 2 + seed % 3, 2 + seed % 5)
     follow(TaylorBounder(model, (model.lower, model.upper)), point, 0.0)
 
 
