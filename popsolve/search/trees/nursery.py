@@ -25,7 +25,7 @@ from popsolve.tighten.taylor import shift_size
 _MOST_DIMENSIONS, _SLOWEST_BOX = 20, 1e-3  # for a tree on intervals
 _FEWEST_DIMENSIONS = 4  # up to so many, nothing can compete with it
 _MOST_EXPANDED, _LARGEST_SHIFT = 30, 500_000  # for one on Taylor expansions: variables, and products
-_LONG, _VERY_DENSE = 6, 15  # terms for each variable: from which that pays, and from which no other tree does
+_LONG, _VERY_DENSE = 6, 12  # terms for each variable: from which that pays, and from which no other tree does
 _MOST_TERMS = 200_000  # for a tree on LPs
 _FEWEST_LINES, _MOST_LINES, _CURVED = 8, 1000, 0.6  # for one on cuts: variables, and the share of them in products
 _FEW_LINES = 200  # with more, a sparse model is better served by its cliques
@@ -79,7 +79,7 @@ def _suits_cuts(search: Search, products: set[tuple[int, ...]]) -> bool:
 
 def _suits_expansions(search: Search) -> bool:
     model = search.model
-    if model.degree < 3 or model.links or model.matrices or model.nodes or model.n > _MOST_EXPANDED or not search.boxed:
+    if model.degree < 2 or model.links or model.matrices or model.nodes or model.n > _MOST_EXPANDED or not search.boxed:
         return False
     polynomials = list(model.polynomials())
     sizes = [abs(c) for terms in polynomials for c in terms.values()]

@@ -10,6 +10,8 @@ from popsolve.search.trees.team import Team
 
 _WINDOW = 3.0  # the pace is measured since the work was this many times less
 _SLOWEST, _EVER = 1e-3, 1e6  # a pace; and seconds
+_LAST_STRETCH = 3.0  # the logarithm of the factor by which a gap must still fall, at most
+_FAR_BEHIND = 30.0  # a tree must first come within this factor of the least gap known
 
 
 class Pace:
@@ -42,4 +44,6 @@ class Pace:
         gap, earlier = (max(cutoff - b, 0.0) + tolerance for b in (bound, old))
         # Trees end sooner than a power would: near the end, the gap falls by equal steps for each doubling.
         pace = max(math.log(earlier / gap) / math.log(work / before), _SLOWEST)
-        return math.log(work) + min(math.log(gap / tolerance), 3.0) / pace, -bound
+        ahead = min(math.log(gap / tolerance), _LAST_STRETCH)
+        best = max(cutoff - self.tree.search.known.bound.best, 0.0) + tolerance
+        return math.log(work) + (ahead + max(math.log(gap / (_FAR_BEHIND * best)), 0.0)) / pace, -bound
