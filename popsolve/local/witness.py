@@ -100,10 +100,11 @@ class Settler:
         return settled
 
     def _settle_in_units(self, point: Exact) -> Settled | None:
-        """Again, where some calls are so tiny or huge that they spoil Newton's method: each in units of its value."""
+        """Again, where huge values or tiny calls spoil Newton's method: each in units of its value."""
         point = self._with_nodes(point)
-        calls = (i for i, rule in self._nodes.items() if isinstance(rule, Link) and point[i])
-        units = {i: abs(point[i]) for i in calls if not 1 / _EXTREME < abs(point[i]) < _EXTREME}
+        calls = {i for i, rule in self._nodes.items() if isinstance(rule, Link)}
+        sizes = ((i, abs(x)) for i, x in enumerate(point) if x and i not in self._discrete)
+        units = {i: size for i, size in sizes if size > _EXTREME or (size < 1 / _EXTREME and i in calls)}
         if not units:
             return None
         model = self.model.map(exact.Substitution({i: {(i,): unit} for i, unit in units.items()}))

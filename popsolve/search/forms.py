@@ -80,6 +80,14 @@ def carry_points(source: Search, target: Search) -> None:
             target.known.accept_point(proved if proved and proved.verified else point._replace(x=x, exact=place))
 
 
+def report_points(inner: Search, outer: Search) -> None:
+    """With those that lie far out: only the outer search can tell whether they run off."""
+    assert inner.form is not None and outer.form is not None
+    carry_points(inner, outer)
+    while inner.points.escapes:
+        outer.points.offer(exact.to_floats(outer.form.locate(inner.form.restore(inner.points.escapes.pop().exact))))
+
+
 def carry_box(source: Search, target: Search) -> None:
     """For the target's variables that are linear in the source's."""
     assert source.form is not None and target.form is not None

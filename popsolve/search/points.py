@@ -102,7 +102,8 @@ class Points:
         return point is not None and known.accept_point(point)
 
     def is_far(self, x: Floats) -> bool:
-        return bool(((x > FAR) & np.isinf(self.model.upper)).any() or ((x < -FAR) & np.isinf(self.model.lower)).any())
+        lower, upper = self.known.box
+        return bool(((x > FAR) & np.isinf(upper)).any() or ((x < -FAR) & np.isinf(lower)).any())
 
     def _is_new(self, x: Floats) -> bool:
         """Whether a point that ties with the best one is worth a proof of its own."""

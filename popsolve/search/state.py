@@ -35,7 +35,7 @@ class Journal:
     shown_form: Presolved | None = None  # where that is a relaxation of another form of the problem
     patience: float = math.inf  # the work after which a numerical bound will do
     surmise: Enclosure | None = None  # a wide box, outside which the bound is only numerical
-    semidefinite: bool = True  # a tree on SDP relaxations has the best outlook
+    semidefinite: bool = True  # a tree on SDP relaxations has the best outlook; at first, if there is no function
     hopeful: bool = True  # some tree is on course to close the gap, or none has been tried
     runaway: bool = False  # the problem seems to be unbounded
     continuum: bool = False  # there seem to be infinitely many minimisers
@@ -53,7 +53,7 @@ class Search:
         self.model, self.context, self.options, self.start = model, context, context.options, start
         self.form, self.points = form, Points(model, context, form)
         self.known = self.points.known
-        self.journal = Journal()
+        self.journal = Journal(semidefinite=not model.links)
         self.constant = not any(model.objective)  # a question of feasibility
         self.sizes: dict[int, float] = {}  # of the variables, where the user gave them
         self.allowance: float | None = None  # for a part of a problem: its share of the whole gap

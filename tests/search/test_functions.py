@@ -117,3 +117,19 @@ def test_random_formulas_against_a_grid(seed):
 def test_beside_a_pole_the_objective_is_that_of_the_printed_point():
     result = solve("min tan(log10(x*x)); x in [0, 2.5]", gap=1e-4, time_limit=1.5)
     assert result.status == "feasible" and result.bound is None
+
+
+@pytest.mark.parametrize("stiffness", [1e7, 2.1e11])
+def test_a_huge_value_inside_a_function_hides_no_point(stiffness):
+    text = f"""integer a, b, c
+    minimize 3*a*b + 2*c^2 + 20*sin(a*c + b)
+    s == 40/(b*c); r == sqrt(a^2 + c^2); sqrt(s^2 + 2*s*a/r + a) <= 12
+    sqrt({stiffness**2}*a^2*b^6)*(1 - a/40) >= {21 * stiffness}
+    a, b, c in [1, 30]"""
+    a, b, c = np.mgrid[1:31, 1:31, 1:31]
+    s = 40 / (b * c)
+    feasible = (s**2 + 2 * s * a / np.hypot(a, c) + a <= 144) & (a * b**3 * (1 - a / 40) >= 21)
+    least = (3 * a * b + 2 * c**2 + 20 * np.sin(a * c + b))[feasible].min()
+    result = popsolve.solve(popsolve.parse(text, "pop"), time_limit=20, refine="none")  # the tree must find it
+    assert (result.status, result.verified, result.solutions[0].verified) == ("optimal", True, True)
+    assert result.objective == pytest.approx(least)

@@ -107,7 +107,7 @@ class Nested(Move):
         self._turns, self._quick = Scheduler(inner, self._strategy), Scheduler(inner, (Convexity,))
 
     def _share(self, inner: Search) -> None:
-        forms.carry_points(inner, self.search)
+        forms.report_points(inner, self.search)
         self.report(inner)
         if inner.journal.shown is not None and not self.options.export:
             relaxations.show(self.search, inner.journal.shown, form=inner.form)

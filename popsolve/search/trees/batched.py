@@ -103,12 +103,13 @@ class BatchedTree(Tree):
         self._frontier.add(nodes)
 
     def adopt(self, x: Floats) -> None:
-        if self._inner.points.offer(x) and self._inner is not self.search:
-            forms.carry_points(self._inner, self.search)
+        self._inner.points.offer(x)
+        if self._inner is not self.search:
+            forms.report_points(self._inner, self.search)
 
     def _absorb(self, brood: Brood) -> None:
         self._frontier.add(brood.children, brood.divers)
-        if brood.better is not None and self._credit > 0:
+        if brood.better is not None and (self._credit > 0 or len(brood.stuck.bounds)):  # a stuck box is not seen again
             self._credit -= self._descend(brood.better, True)
         elif brood.guess is not None and self.search.points.credit > 0:
             self._descend(brood.guess)
@@ -124,7 +125,7 @@ class BatchedTree(Tree):
         if not (seems_feasible and inner.model.integer.all() and inner.points.offer(x)):
             inner.points.refine(x)
         if inner is not self.search:
-            forms.carry_points(inner, self.search)
+            forms.report_points(inner, self.search)
         return 0.0 if self.search.known.value < before else effort.spent() - start
 
     def _settled(self, box: Floats) -> bool:

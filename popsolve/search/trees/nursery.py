@@ -84,7 +84,8 @@ def _suits_expansions(search: Search) -> bool:
     polynomials = list(model.polynomials())
     sizes = [abs(c) for terms in polynomials for c in terms.values()]
     sound = np.abs(search.known.box).max() ** model.degree < 1e40 and 1e-40 < min(sizes) <= max(sizes) < 1e40
-    return bool(sound and max(map(len, polynomials)) > _LONG * model.n and shift_size(polynomials) <= _LARGEST_SHIFT)
+    long = max(map(len, polynomials)) > (_LONG if model.degree > 2 else _DENSE) * model.n
+    return bool(sound and long and shift_size(polynomials) <= _LARGEST_SHIFT)
 
 
 def _with(model: Model, rows: list[exact.Terms]) -> Model:
