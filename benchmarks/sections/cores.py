@@ -9,7 +9,7 @@ from benchmarks import own
 from benchmarks.report import Report, ratio
 from benchmarks.verdicts import TOLERANCE
 
-_OPEN = ("maxcut/g05_100.0.mc", "random/d4-n12-m2-q6.gms")  # hard enough to fill most of the time
+_OPEN = ("maxcut/g05_100.0.mc", "random/d3-n19-pos50-v1.gms")  # hard enough to fill most of the time
 _SECONDS = 20.0
 
 

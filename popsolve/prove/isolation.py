@@ -55,8 +55,6 @@ def _is_strict(model: Model, ranges: Ranges, point: Sequence[Rational], radii: F
     f - f* = (the Lagrangian's curvature and rest) + sum y g. Each y g is at least w g^2 for a w up to y / max g, and
     for any w if the row is an equality; and g^2 >= (a't)^2 / 2 - N^2 |t|^2. So f - f* is above a quadratic form in t.
     """
-    from scipy.optimize import nnls
-
     free = np.flatnonzero((radii > 0) & ~model.integer).tolist()
     if not free:
         return True
@@ -82,6 +80,8 @@ def _is_strict(model: Model, ranges: Ranges, point: Sequence[Rational], radii: F
     slopes = np.array([g.slope for g in both]).reshape(len(both), len(free))
     y = np.zeros(len(both))
     if both and objective.slope.any():
+        from scipy.optimize import nnls
+
         split = nnls(np.vstack([slopes, -slopes[: len(equalities)]]).T, objective.slope, maxiter=50 * len(both) + 50)[0]
         y = split[: len(both)]
         y[: len(equalities)] -= split[len(both) :]

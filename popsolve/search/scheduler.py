@@ -30,6 +30,9 @@ class Move:
     def run(self) -> None:
         raise NotImplementedError
 
+    def meanwhile(self, seconds: float) -> None:
+        """Another move is about to run for so long: a chance to keep other cores busy."""
+
 
 class FollowUp(Move):
     """A move that has one chance after each relaxation of the whole box."""
@@ -64,9 +67,12 @@ class Scheduler:
 
     def step(self) -> bool:
         """False when nothing is left to do."""
-        before, move = effort.spent(), self._choose()[0]
+        before, (move, cost) = effort.spent(), self._choose()
         if move is None:
             return False
+        for other in self._moves:
+            if other is not move:
+                other.meanwhile(cost)
         move.run()
         self.search.journal.work += (work := effort.spent() - before)
         move.runs, move.spent = move.runs + 1, move.spent + work

@@ -12,6 +12,7 @@ import threading
 from importlib import import_module
 from typing import BinaryIO
 
+from popsolve import collector
 from popsolve.errors import Error, internal
 from popsolve.result import Result
 
@@ -45,7 +46,8 @@ def serve(module: str) -> None:
     while True:
         job = jobs.get()
         try:
-            attempt = import_module(module).attempt
+            with collector.paused():  # loading makes many objects, and no garbage
+                attempt = import_module(module).attempt
             send(READY)
             send(DONE, attempt(job, progress))
         except Error as error:

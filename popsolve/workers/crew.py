@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import time
+from collections.abc import Callable
 from typing import Any
 
 from popsolve.workers.child import DONE, READY
@@ -19,6 +20,7 @@ class Crew:
         self._size, self._module, self._one_thread = size, module, one_thread
         self._processes: list[Process] = []
         self._owed: list[int] = []  # answers
+        self.claim: Callable[[], None] | None = None  # takes in the answers to jobs that nobody waited for
 
     def start(self) -> range:
         """The numbers of the helpers. It does not wait for them."""
@@ -29,6 +31,12 @@ class Crew:
                 self.send(len(self._owed) - 1, None)
         self._size = len(self._processes)
         return range(self._size)
+
+    def settle(self) -> None:
+        """Before any new job."""
+        claim, self.claim = self.claim, None
+        if claim is not None:
+            claim()
 
     def send(self, k: int, job: Any) -> None:
         self._owed[k] += 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from popsolve.presolve.cones import is_arrow
 from popsolve.search.scheduler import Move
 from popsolve.search.state import Search
@@ -52,6 +54,10 @@ class Branching(Move):
                 contenders, key=lambda pace: (pace.work + pace.tree.node_seconds) / (share if pace is leader else 1)
             )
             self._grow(pace, seconds if pace is leader else max(_SHORTEST, seconds / 2))
+
+    def meanwhile(self, seconds: float) -> None:
+        if _SHORTEST < seconds < math.inf and (contenders := self._contenders()):
+            min(contenders, key=lambda pace: pace.outlook).team.grow_apart(seconds)
 
     def _grow(self, pace: Pace, seconds: float) -> None:
         tree, search = pace.tree, self.search

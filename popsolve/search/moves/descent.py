@@ -48,7 +48,7 @@ class Restarts(Move):
     def cost(self) -> float | None:
         work, one = self.journal.work, self.search.points.descent_seconds
         affordable = one <= work * (_RESTART_SHARE if self.known.points else _SHARE_WITHOUT_POINT)
-        return 0.0 if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
+        return _RESTART_SHARE * work if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
 
     def run(self) -> None:
         self._work = self.journal.work

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -52,13 +53,23 @@ class Team:
 
     def grow(self, work: float, shared: bool) -> None:
         tree = self.tree
+        self._crew.settle()
         if shared and not self._parts and len(tree) > 1:
             self._parts = [_Part() for _ in self._crew.start()]
         busy = [k for k, part in enumerate(self._parts) if self._send(k, part, work)]
         tree.grow(work)
+        self._collect(busy)
+
+    def grow_apart(self, work: float) -> None:
+        """The helpers alone, while this process does something else."""
+        self._crew.settle()
+        busy = [k for k, part in enumerate(self._parts) if part.size and self._send(k, part, work)]
+        self._crew.claim = partial(self._collect, busy) if busy else None
+
+    def _collect(self, busy: list[int]) -> None:
         for k in busy:
-            self._absorb(self._parts[k], self._crew.receive(k, tree.search.context.deadline))
-        tree.search.known.accept_bound(self.bound)
+            self._absorb(self._parts[k], self._crew.receive(k, self.tree.search.context.deadline))
+        self.tree.search.known.accept_bound(self.bound)
 
     def _send(self, k: int, part: _Part, work: float) -> bool:
         tree, search = self.tree, self.tree.search
