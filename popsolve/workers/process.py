@@ -18,6 +18,8 @@ GONE = "gone"
 _LISTING = 0.5  # seconds between two searches for descendants, which read every process of the system
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# glibc would hand each large temporary array back to the system, and fault its pages in again: 5% of a run.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 # A new interpreter, not a fork: the parent may have threads, and BLAS reads its thread count only once.
 _START = "import sys; sys.path[:] = sys.argv[2:]; from popsolve.workers.child import serve; serve(sys.argv[1])"
 
@@ -26,7 +28,7 @@ class Process:
     """On Linux it lives no longer than the thread that made it."""
 
     def __init__(self, module: str, one_thread: bool) -> None:
-        environment = os.environ | dict.fromkeys(_THREAD_VARIABLES if one_thread else (), "1")
+        environment = _ALLOCATOR | os.environ | dict.fromkeys(_THREAD_VARIABLES if one_thread else (), "1")
         command = [sys.executable, "-c", _START, module, *sys.path]
         with _interrupts_held():
             self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
