@@ -12,6 +12,7 @@ from popsolve.local.solver import LocalSolver
 
 # Decimal exponents of the spread of the samples, start by start, for variables whose bounds suggest none.
 MAGNITUDES = (0, 1, 0, 2, -1, 1, 3, 0, 4, 2)
+_MOVED = 0.3  # share of the coordinates
 
 
 def multistart(
@@ -22,12 +23,21 @@ def multistart(
     count: int,
     rng: np.random.Generator,
     deadline: float,
+    best: Floats | None = None,
 ) -> Iterator[Floats]:
-    """One refined point, feasible or not, for each hint and then for each of `count` further starts."""
+    """One refined point, feasible or not, for each hint and then for each of `count` further starts.
+
+    Every other start is the `best` point, if there is one, with some coordinates drawn anew. Such a descent may leave
+    the box, since it often passes worse points on its way.
+    """
     for k in range(-len(hints), count):
         if time.monotonic() > deadline:
             return
-        yield solver.refine(hints[k] if k < 0 else sample(lower, upper, k, rng), lower, upper, deadline)
+        if k >= 0 and k % 2 == 0 and best is not None and len(best):
+            moved = rng.random(len(best)) < max(_MOVED, 2 / len(best))
+            yield solver.refine(np.where(moved, sample(lower, upper, 0, rng), best), deadline=deadline)
+        else:
+            yield solver.refine(hints[k] if k < 0 else sample(lower, upper, k, rng), lower, upper, deadline)
 
 
 def sample(lower: Floats, upper: Floats, k: int, rng: np.random.Generator) -> Floats:

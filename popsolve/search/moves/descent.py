@@ -91,7 +91,8 @@ def descend(search: Search, count: int, work: float = math.inf) -> None:
     search.journal.on_start("local search")
     hints = [] if points.strays else [search.start, *_far_starts(search)]
     deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
-    ends = multistart(points.local, *known.box, hints, count, context.rng, deadline)
+    best = search.point if known.points and not hints else None
+    ends = multistart(points.local, *known.box, hints, count, context.rng, deadline, best)
     while made < len(hints) or effort.spent() < stop or points.credit > 0:
         with context.descending():
             start = effort.spent()

@@ -19,6 +19,7 @@ from popsolve.search.trees.frontier import Frontier, Nodes
 from popsolve.search.trees.zones import Zones
 
 _FRUITLESS = 0.1  # the share of a turn for descents from points that only seemed to be better
+_GUESSING, _FIRST_GUESS = 0.06, 0.5  # the share for descents from the nodes' points; and seconds before it counts
 _MOST_STUCK = 2000  # boxes that can be neither split nor closed; the tree is then given up
 
 
@@ -54,7 +55,7 @@ class BatchedTree(Tree):
         super().__init__(search)
         self.basis, self._inner, self._bounder = bounder.basis, inner, bounder
         self._frontier, self._outside = Frontier(bounder.root(), bounder.legacy_bytes), inner.known.outside
-        self._closed, self._stuck, self._credit = math.inf, 0, 0.0
+        self._closed, self._stuck, self._credit, self._guesses = math.inf, 0, 0.0, -_GUESSING * _FIRST_GUESS
         self.node_seconds = bounder.first_seconds
         self._zones = Zones(inner, bounder.variables) if search.listing else None
 
@@ -73,7 +74,7 @@ class BatchedTree(Tree):
     def grow(self, work: float) -> None:
         stop, search = effort.spent() + work, self.search
         self._credit, self._bounder.deadline = self._credit + _FRUITLESS * work, search.context.deadline
-        self.node_seconds = 0.0
+        self.node_seconds, self._guesses = 0.0, self._guesses + _GUESSING * work
         while not self.finished and effort.spent() < stop and not search.done:
             cutoff = self.cutoff
             self._closed = min(self._closed, cutoff)
@@ -111,8 +112,8 @@ class BatchedTree(Tree):
         self._frontier.add(brood.children, brood.divers)
         if brood.better is not None and (self._credit > 0 or len(brood.stuck.bounds)):  # a stuck box is not seen again
             self._credit -= self._descend(brood.better, True)
-        elif brood.guess is not None and self.search.points.credit > 0:
-            self._descend(brood.guess)
+        elif brood.guess is not None and (self.search.points.credit > 0 or self._guesses > 0):
+            self._guesses -= self._descend(brood.guess)
         for k in range(len(brood.stuck.bounds)):
             if not self._settled(brood.stuck.boxes[:, :, k]):
                 self._stuck, self._closed = self._stuck + 1, min(self._closed, float(brood.stuck.bounds[k]))
