@@ -22,6 +22,7 @@ _FARTHEST = 1e15
 _FIRST_RESTART, _RESTART_GROWTH = 0.4, 2  # between two rounds, the work must grow by these seconds and this factor
 _SHARE_WITHOUT_POINT = 0.3
 _RESTART_SHARE, _MOST_STARTS = 0.08, 100
+_NEAR_GAP, _NEAR_SHARE = 5e-3, 0.03  # within this gap, a better point is less likely, and worth less
 
 
 class FirstDescent(Move):
@@ -48,11 +49,15 @@ class Restarts(Move):
     def cost(self) -> float | None:
         work, one = self.journal.work, self.search.points.descent_seconds
         affordable = one <= work * (_RESTART_SHARE if self.known.points else _SHARE_WITHOUT_POINT)
-        return _RESTART_SHARE * work if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
+        return self._share() * work if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
 
     def run(self) -> None:
         self._work = self.journal.work
-        descend(self.search, _MOST_STARTS, _RESTART_SHARE * self._work)
+        descend(self.search, _MOST_STARTS, self._share() * self._work)
+
+    def _share(self) -> float:
+        near = self.known.value - self.known.bound.best < _NEAR_GAP * self.known.size
+        return _NEAR_SHARE if near else _RESTART_SHARE
 
 
 class LastDescent(Move):
