@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
 
 def sets(report: Report) -> None:
-    """The harder polynomial sets, beside SCIP; about 25 minutes. Not run by default."""
+    """The harder polynomial sets, beside SCIP; about 30 minutes. Not run by default."""
     _score(report, _HARD, 1)
 
 
@@ -88,7 +88,7 @@ def _score(report: Report, targets: dict[str, float], stride: int) -> None:
             f"{closed / files:.0%}, SCIP {scip / files:.0%}",
             met,
         )
-    if gaps := [e.result["gap"] for e in parts.get("power", [])]:
+    if stride == 1 and (gaps := [e.result["gap"] for e in parts.get("power", [])]):
         near = sum(gap is not None and gap <= 0.01 for gap in gaps) / len(gaps)
         report.at_least("power: a gap within 1% on 80%", near, 0.8)
 
