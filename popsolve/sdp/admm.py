@@ -6,8 +6,10 @@ of each block, where an interior-point step costs the cube of the number of unkn
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -112,6 +114,15 @@ class _Splitting:
 
 
 def solve(lmi: Lmi, request: Request) -> SdpSolution:
+    """If the iterates break down, the last sound one stands."""
+    solution = SdpSolution(NAME, grade(math.inf, math.inf, 0.0, request))
+    with contextlib.suppress(np.linalg.LinAlgError):
+        for checked in _checked(lmi, request):
+            solution = checked
+    return solution
+
+
+def _checked(lmi: Lmi, request: Request) -> Iterator[SdpSolution]:
     state, cone = _Splitting(lmi), slice(len(lmi.index))
     accelerator = _Anderson(len(state.constant))
     v, penalty = state.positive(state.constant), float(np.linalg.norm(lmi.cost)) / math.sqrt(lmi.m) + 1e-100
@@ -143,8 +154,12 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
         elif time.monotonic() > request.deadline:
             status = "time_limit"
         accurate = max(error / request.size(value), *misses) <= request.tolerance
+        if not math.isfinite(primal + value):
+            return
+        verdict = status or grade(error, max(misses), value, request)
+        yield SdpSolution(NAME, verdict, step, w, [dual, z], (primal + value) / 2, error, *misses)
         if status or accurate or not math.isfinite(error) or (request.boxed and waiting > _STALLED):
-            break
+            return
         change = _BALANCE * float(np.linalg.norm(s - v) / (np.linalg.norm(s) + 1e-100))
         if not 1 / _IMBALANCE < change < _IMBALANCE:
             change = min(max(change, 0.1), 10.0)
@@ -152,5 +167,3 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
             accelerator.reset()
         else:
             v = accelerator.next(v, residual)
-    status = status or grade(error, max(misses), value, request)
-    return SdpSolution(NAME, status, step, w, [dual, z], (primal + value) / 2, error, *misses)

@@ -15,6 +15,7 @@ from popsolve.generate import generate
 from popsolve.presolve.orbits import ordered
 from popsolve.presolve.reduce import presolve
 from popsolve.relax.build import Hierarchy
+from popsolve.sdp import admm
 from popsolve.search.moves import branching, enumeration
 from popsolve.tighten.elimination import Elimination
 
@@ -89,6 +90,21 @@ def test_a_run_that_names_the_time_limit_has_used_it():
 def test_the_first_order_engine(text, order, optimum):
     result = prove(text, optimum, order=order, solver="admm", gap=1e-4)
     assert result.verified and result.solver.name == "admm"
+
+
+@pytest.mark.parametrize("sound", [0, 1])
+def test_a_breakdown_of_the_first_order_engine_leaves_a_true_bound(sound, monkeypatch):
+    shifted, calls = admm._Splitting.shifted, itertools.count()
+
+    def failing(state, z):
+        if next(calls) >= sound:
+            raise np.linalg.LinAlgError
+        return shifted(state, z)
+
+    monkeypatch.setattr(admm._Splitting, "shifted", failing)
+    result = solve("min x^4 - 2x^2 + x*y; x, y in [-2, 2]; x + y == 0", order=2, solver="admm")
+    assert result.error is None and result.objective == pytest.approx(-2.25)
+    assert result.bound <= -2.25 if sound else result.bound is None or result.bound <= -2.25
 
 
 def test_two_cores_repeat_themselves(trees_alone, monkeypatch):
