@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.algebra.arrays import Floats
+from popsolve.algebra.outward import EPSILON
 from popsolve.sdp.tiny import dual_matrices
 
-_UNIT, _MARGIN = 2.0**-52, 1e-12
+_MARGIN = 1e-12
 
 
 class Ellipsoids:
@@ -22,10 +23,10 @@ class Ellipsoids:
         self._matrices = dual_matrices(costs, rows, duals)
         sizes = np.abs(costs).sum(axis=(1, 2)) + np.abs(duals[:, :size]).sum(axis=1)
         sizes += np.einsum("bk,bk->b", duals[:, size:], np.abs(rows).sum(axis=(2, 3)))
-        shifts = np.maximum(16 * size * _UNIT * sizes - np.linalg.eigvalsh(self._matrices)[:, 0], 0.0) + 1e-100
+        shifts = np.maximum(16 * size * EPSILON * sizes - np.linalg.eigvalsh(self._matrices)[:, 0], 0.0) + 1e-100
         np.einsum("bii->bi", self._matrices)[:] += shifts[:, None]
         self._diagonal = duals[:, 1:size]
-        doubts = 2 * (duals.shape[1] + 8) * _UNIT * (sizes + size * shifts)
+        doubts = 2 * (duals.shape[1] + 8) * EPSILON * (sizes + size * shifts)
         self.bounds = -duals[:, :size].sum(axis=1) - size * shifts - doubts
 
     def box(self, gaps: Floats) -> Floats:
@@ -36,7 +37,7 @@ class Ellipsoids:
         s, size = self._matrices, self._matrices.shape[1]
         z = np.linalg.inv(s)
         z = (z + z.transpose(0, 2, 1)) / 2
-        errors = np.abs(s @ z - np.eye(size)) + (size + 4) * _UNIT * (np.abs(s) @ np.abs(z))
+        errors = np.abs(s @ z - np.eye(size)) + (size + 4) * EPSILON * (np.abs(s) @ np.abs(z))
         trust = np.fmax(1 - _MARGIN - 1.01 * errors.sum(axis=2).max(axis=1), 0.0)[:, None]
         first, spreads = z[:, :1, 0], np.einsum("bii->bi", z)[:, 1:]
         centres = z[:, 0, 1:] / first

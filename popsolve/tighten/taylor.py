@@ -44,8 +44,8 @@ class Expansions:
         # The radius of each monomial's range, which is [0, 1] for a square; then its powers.
         self._weights = np.vstack([np.where((powers % 2).any(axis=0), 1.0, 0.5), powers])[:, self.n + 1 :].copy()
         self._blocks, reach, doubts = [], self.monomials(np.abs(box).max(axis=0)[:, None] * (1 + 1e-9))[:, 0], []
-        for terms in polynomials:
-            top, values = max(exact.degree(terms), 1), exact.to_floats(terms.values()).tolist()
+        for terms, degree in zip(polynomials, self.degrees, strict=True):
+            top, values = max(degree, 1), exact.to_floats(terms.values()).tolist()
             entries = [(c * k, place[a], place[b]) for m, c in zip(terms, values, strict=True) for a, b, k in splits[m]]
             data, rows, columns = np.array(entries).reshape(-1, 3).T
             matrix = sparse.csr_array((data, (rows.astype(np.intp), columns.astype(np.intp))), (self.size,) * 2)

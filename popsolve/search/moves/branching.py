@@ -46,7 +46,7 @@ class Branching(Move):
         for tree in (tree for tree in new if tree.finished):
             self._grow(Pace(tree), 0.0)
         if contenders := self._contenders():
-            leader = min(contenders, key=lambda pace: pace.outlook)
+            leader = _leader(contenders)
             self.journal.semidefinite = isinstance(leader.tree, SemidefiniteTree)
             self.journal.hopeful = leader.hopeful or leader.work < _TRIAL
             share = (_LEADER if leader.hopeful else _HOPELESS) * max(1, len(contenders) - 1)
@@ -57,7 +57,7 @@ class Branching(Move):
 
     def meanwhile(self, seconds: float) -> None:
         if _SHORTEST < seconds < math.inf and (contenders := self._contenders()):
-            min(contenders, key=lambda pace: pace.outlook).team.grow_apart(seconds)
+            _leader(contenders).team.grow_apart(seconds)
 
     def _grow(self, pace: Pace, seconds: float) -> None:
         tree, search = pace.tree, self.search
@@ -75,3 +75,7 @@ class Branching(Move):
         orders = [pace for pace in paces if isinstance(pace.tree, SemidefiniteTree)]
         kept = [*orders[:1], *orders[-1:], *sorted(orders, key=lambda pace: pace.outlook)[:1]]
         return [pace for pace in paces if pace not in orders or pace in kept]
+
+
+def _leader(paces: list[Pace]) -> Pace:
+    return min(paces, key=lambda pace: pace.outlook)

@@ -41,9 +41,8 @@ class Pace:
         if not math.isfinite(cutoff - old) or before == work:
             return math.inf, -bound
         tolerance = max(self.tree.search.known.value - cutoff, 1e-12 * abs(cutoff), 1e-300)
-        gap, earlier = (max(cutoff - b, 0.0) + tolerance for b in (bound, old))
+        gap, earlier, best = (max(cutoff - b, 0.0) + tolerance for b in (bound, old, self.tree.search.known.bound.best))
         # Trees end sooner than a power would: near the end, the gap falls by equal steps for each doubling.
         pace = max(math.log(earlier / gap) / math.log(work / before), _SLOWEST)
         ahead = min(math.log(gap / tolerance), _LAST_STRETCH)
-        best = max(cutoff - self.tree.search.known.bound.best, 0.0) + tolerance
         return math.log(work) + (ahead + max(math.log(gap / (_FAR_BEHIND * best)), 0.0)) / pace, -bound
