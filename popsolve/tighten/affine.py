@@ -28,7 +28,7 @@ class Forms:
         self.table = np.empty((tape.size, len(base) + 1, bounds.shape[2]))
         self.errors = np.empty(bounds.shape[1:])
         self._steps: list[tuple[Floats, Floats]] = []  # of each product or call: its own error, and its slopes
-        self.centres, self.radii = _middle(bounds[:, base])
+        self.centres, self.radii = centre_and_radius(bounds[:, base])
         forms, finite = np.zeros((len(base), *self.table.shape[1:])), np.isfinite(self.radii)
         forms[:, 0] = self.centres
         forms[np.arange(len(base)), 1 + np.arange(len(base))] = np.where(finite, self.radii, 0.0)
@@ -50,7 +50,7 @@ class Forms:
 
     def _products(self, stage: Products) -> tuple[Floats, Floats, Floats, Floats]:
         """x y = b x + a y - a b + (x - a)(y - b)."""
-        (a, r), (b, s) = _middle(self._bounds[:, stage.left]), _middle(self._bounds[:, stage.right])
+        (a, r), (b, s) = centre_and_radius(self._bounds[:, stage.left]), centre_and_radius(self._bounds[:, stage.right])
         forms = self.table[stage.left] * b[:, None]
         forms += self.table[stage.right] * a[:, None]
         forms[:, 0] -= a * b
@@ -73,7 +73,7 @@ class Forms:
 
     def _curved(self, stage: Products | Calls, forms: Floats, own: Floats, passed: Floats, slopes: Floats) -> None:
         """Where the interval is as narrow as the error, it serves as the form."""
-        centre, radius = _middle(self._bounds[:, stage.targets])
+        centre, radius = centre_and_radius(self._bounds[:, stage.targets])
         errors = own + passed
         rows, boxes = np.nonzero(~(errors < radius))
         forms[rows, :, boxes] = 0.0
@@ -93,7 +93,7 @@ class Forms:
         """For each base variable, about how much of the weighted errors of these slots is due to its width."""
         pull, blame = np.zeros_like(self.errors), np.zeros_like(self.errors)
         pull[slots] = weights
-        centres, radii = (np.minimum(np.abs(part), _LARGEST) for part in _middle(self._bounds))
+        centres, radii = (np.minimum(np.abs(part), _LARGEST) for part in centre_and_radius(self._bounds))
         steps = reversed(self._steps)
         for stage in reversed(self._tape.stages):
             weight, passed = pull[stage.targets], blame[stage.targets]
@@ -116,7 +116,7 @@ class Forms:
         return blame[self._tape.base]
 
 
-def _middle(bounds: Floats) -> tuple[Floats, Floats]:
+def centre_and_radius(bounds: Floats) -> tuple[Floats, Floats]:
     """The centre and the radius, rounded up. An open interval has the centre 0."""
     centre = (bounds[0] - bounds[1]) / 2
     centre[~np.isfinite(centre)] = 0.0

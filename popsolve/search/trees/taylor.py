@@ -15,6 +15,7 @@ from popsolve.sdp import tiny
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import split_worst
 from popsolve.search.trees.frontier import Nodes
+from popsolve.tighten.affine import centre_and_radius
 from popsolve.tighten.contract import inhabited
 from popsolve.tighten.quadrics import Quadrics
 from popsolve.tighten.simplex import Programmes
@@ -66,7 +67,7 @@ class TaylorBounder(Bounder):
     def _by_slopes(self, nodes: Nodes, cutoff: float) -> _Bounded:
         """The LP of the linear terms; then the Lagrangian of its multipliers, in which higher terms may cancel."""
         expansions, n = self._expansions, len(self.variables)
-        centres, radii = _frames(nodes.boxes)
+        centres, radii = centre_and_radius(nodes.boxes)
         tables = expansions.about(centres, radii)
         middles, errors, parts = map(np.array, zip(*map(expansions.rest, tables), strict=True))
         middles, errors = middles + [table[0] for table in tables], errors + expansions.doubts[:, None]
@@ -102,7 +103,7 @@ class TaylorBounder(Bounder):
 
     def _by_curvature(self, known: _Bounded, cutoff: float) -> _Bounded:
         """Order 1 on quadratics that enclose the expansions. It costs about five LPs, and saves 19 boxes in 20."""
-        tables = self._expansions.about(*_frames(known.nodes.boxes))
+        tables = self._expansions.about(*centre_and_radius(known.nodes.boxes))
         costs, rows = self._quadrics(tables)
         effort.spend(_SECONDS_A_TERM * sum(table.size for table in tables))
         effort.spend(_SECONDS + _SECONDS_A_FORM * len(tables) + _SECONDS_AN_ENTRY * costs.size)
@@ -125,7 +126,7 @@ class TaylorBounder(Bounder):
 
     def _narrowed(self, found: _Bounded, reach: Floats, cutoff: float) -> _Bounded:
         """From points, and upper bounds on t and on -t, in each box's own frame."""
-        centres, radii = _frames(found.nodes.boxes)
+        centres, radii = centre_and_radius(found.nodes.boxes)
         reach = reach * radii
         boxes = np.fmin(found.nodes.boxes, up(np.array([centres, -centres]) + reach + 1e-15 * np.abs(reach)))
         boxes = np.where(self._integer[:, None], np.floor(boxes), boxes)
@@ -139,12 +140,6 @@ class TaylorBounder(Bounder):
         misses = np.where(self._equality[:, None], np.abs(values[1:]), -values[1:]).max(axis=0, initial=0.0)
         objectives = np.where(misses <= _FEASIBLE, values[0], np.inf)
         return x[:, objectives.argmin()] if objectives.min() < cutoff else None
-
-
-def _frames(boxes: Floats) -> tuple[Floats, Floats]:
-    """Centres, and radii that are rounded up."""
-    centres = (boxes[0] - boxes[1]) / 2
-    return centres, np.maximum(boxes[0] - centres, boxes[1] + centres) * (1 + 1e-15)
 
 
 def _units(forms: Floats) -> Floats:
