@@ -17,9 +17,9 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(CASES)
 
 clean:
-	rm -rf .venv build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
+	rm -rf .venv popsolve/sdp/*.so build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
 
-.venv/.base: pyproject.toml
+.venv/.base: pyproject.toml setup.py $(wildcard kernel/*)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
 	touch $@

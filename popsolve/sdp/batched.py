@@ -140,7 +140,7 @@ class _System:
             dw, dz = newton.refine(dw, dz, dtau * cost - eta * state.rd, self.accuracy)
             state.inexact |= newton.miss > self.accuracy or state.schur.regularised
         ds, dkappa = centre - dz, (pair - state.kappa * dtau) / tau
-        steepest = max(1e-9, state.scaling.descent(ds, dz), -dtau / tau, -dkappa / state.kappa)
+        steepest = state.scaling.descent(max(1e-9, -dtau / tau, -dkappa / state.kappa), ds, dz)
         return _Direction(dw, ds, dz, dtau, dkappa, 1 / steepest)
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from popsolve.algebra.arrays import Floats, Ints
-from popsolve.sdp import dense
+from popsolve.sdp import compiled, dense
 
 Solve = Callable[[Floats], Floats]
 
@@ -19,10 +19,12 @@ class Storage:
 
     length: int
     diagonal: Ints
+    steps: tuple[int, int] | None = None  # to the next row and the next column, where they are the same throughout
 
     def places(self, rows: Ints, columns: Ints) -> Ints:
         """Where the entries with rows >= columns are stored."""
-        raise NotImplementedError
+        assert self.steps is not None
+        return rows * self.steps[0] + columns * self.steps[1]
 
     def factor(self, values: Floats) -> Solve | None:
         """None if the matrix is not positive definite. May overwrite the values."""
@@ -32,9 +34,7 @@ class Storage:
 class Dense(Storage):
     def __init__(self, m: int) -> None:
         self.m, self.length, self.diagonal = m, m * m, np.arange(m) * (m + 1)
-
-    def places(self, rows: Ints, columns: Ints) -> Ints:
-        return rows * self.m + columns
+        self.steps = (m, 1)
 
     def factor(self, values: Floats) -> Solve | None:
         matrix = values.reshape(self.m, self.m)
@@ -47,15 +47,20 @@ class Banded(Storage):
     """For chains, where a general sparse solver spends its time on bookkeeping."""
 
     def __init__(self, m: int, width: int) -> None:
-        self.m, self._width, self.length = m, width, m * (width + 1)
+        self.m, self.length, self.steps = m, m * (width + 1), (1, width)
         self.diagonal = np.arange(m) * (width + 1)
 
-    def places(self, rows: Ints, columns: Ints) -> Ints:
-        return columns * self._width + rows
-
     def factor(self, values: Floats) -> Solve | None:
-        band, failed = lapack.dpbtrf(values.reshape(self.m, -1).T, lower=1, overwrite_ab=1)
-        return None if failed else lambda right: lapack.dpbtrs(band, right, lower=1)[0]
+        band = values.reshape(self.m, -1)
+        if not compiled.AVAILABLE or band.shape[1] - 1 > compiled.kernel.WIDEST:
+            lower, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+            return None if failed else lambda right: lapack.dpbtrs(lower, right, lower=1)[0]
+
+        def solve(right: Floats) -> Floats:
+            compiled.kernel.solve_band(band, x := right.copy())
+            return x
+
+        return solve if compiled.kernel.factor_band(band) else None
 
 
 class Compressed(Storage):

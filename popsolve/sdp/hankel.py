@@ -32,6 +32,8 @@ class SmallPattern:
         self._left, self._right = np.divmod(products, len(i))
         rows = np.tile(pair_index(pattern[i, j][e], pattern[i, j][f]), 2)
         self._sums = csr_array((np.tile(weight[e] * weight[f] / 2, 2), (rows, columns)))
+        left, right = (self._upper[side[self._sums.indices]] for side in (self._left, self._right))
+        self.products = (self._sums.indptr.astype(np.intp), left, right, self._sums.data)  # by places in a whole block
         self.square = pair_index(*np.indices((self.classes, self.classes)))
 
     def pairs(self, w: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 from scipy.linalg import qr
@@ -68,6 +68,11 @@ class Lmi:
     def by_size(self, flat: Floats) -> list[Floats]:
         """Views of a cone vector, one stack of matrices for each size."""
         return list(_views(flat, self.stacks))
+
+    def lines_by_size(self, flat: Floats) -> list[Floats]:
+        """The same for a vector with one number for each line of each block."""
+        starts = accumulate((count * size for count, size in self.stacks), initial=0)
+        return [flat[a:b].reshape(shape) for (a, b), shape in zip(pairwise(starts), self.stacks, strict=True)]
 
     def by_group(self, flat: Floats) -> list[Floats]:
         return list(_views(flat, [(group.count, group.size) for group in self.groups]))

@@ -5,13 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.algebra.arrays import Floats
-from popsolve.sdp import threads
+from popsolve.sdp import blocks
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur
 
 _ROUNDS = 6
-_SHARED_SIZE = 14  # smaller products are slower on two threads, which queue for the lock of the BLAS's buffers
-_CACHE = 20_000  # floats
 
 
 class Newton:
@@ -20,10 +18,9 @@ class Newton:
     def __init__(self, lmi: Lmi, schur: Schur, q: Floats) -> None:
         self._lmi = lmi
         self._q = lmi.by_size(q)
-        self._qt = [np.ascontiguousarray(stack.transpose(0, 2, 1)) for stack in self._q]
         w = np.empty_like(q)
-        for left, right, out in zip(self._qt, self._q, lmi.by_size(w), strict=True):
-            (np.multiply if left.shape[1] == 1 else np.matmul)(left, right, out=out)
+        for stack, out in zip(self._q, lmi.by_size(w), strict=True):
+            blocks.gram(stack, np.ones(stack.shape[:2]), True, out)
         solve = schur.factor(w)
         if solve is None:
             raise ArithmeticError("the Schur complement is singular")
@@ -31,11 +28,11 @@ class Newton:
         self.miss = 0.0  # of the last refined solve, in its second equation
 
     def scale(self, s: Floats) -> Floats:
-        return self._congruence(self._q, s, self._qt)
+        return self._congruence(s, False)
 
     def unscale(self, z: Floats) -> Floats:
         """The adjoint of `scale`: from a scaled dual matrix to the true one."""
-        return self._congruence(self._qt, z, self._q)
+        return self._congruence(z, True)
 
     def solve(self, target: Floats, right: Floats) -> tuple[Floats, Floats]:
         """The u and z with z = target - B(u) and B'(z) = right."""
@@ -69,27 +66,15 @@ class Newton:
 
     def _symmetric(self, z: Floats) -> Floats:
         # The equations do not see a skew part, but the cone does, and scaling back would magnify it.
-        return (z + z[self._lmi.mirror]) / 2
+        for stack in self._lmi.by_size(z):
+            blocks.symmetrise(stack)
+        return z
 
     def _adjoint(self, z: Floats) -> Floats:
         return self._lmi.adjoint(self.unscale(z))
 
-    def _congruence(self, lefts: list[Floats], flat: Floats, rights: list[Floats]) -> Floats:
+    def _congruence(self, flat: Floats, transposed: bool) -> Floats:
         result = np.empty_like(flat)
-        for left, x, right, out in zip(lefts, self._lmi.by_size(flat), rights, self._lmi.by_size(result), strict=True):
-            if x.shape[1] == 1:
-                np.multiply(left * right, x, out=out)
-            else:
-                _sandwich(left, x, right, out)
+        for q, x, out in zip(self._q, self._lmi.by_size(flat), self._lmi.by_size(result), strict=True):
+            blocks.congruence(q, x, transposed, out)
         return result
-
-
-def _sandwich(left: Floats, x: Floats, right: Floats, out: Floats) -> None:
-    def work(k: slice) -> None:
-        np.matmul(left[k] @ x[k], right[k], out=out[k])
-
-    if x.shape[1] < _SHARED_SIZE:
-        for start in range(0, len(x), step := _CACHE // x.shape[1] ** 2):
-            work(slice(start, start + step))
-    else:
-        threads.share(work, len(x), 8e-9 * x.size)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.algebra.arrays import Floats, Ints, ragged
-from popsolve.sdp import cholesky, dense
+from popsolve.sdp import cholesky, compiled, dense
 from popsolve.sdp.fronts import Fronts
 from popsolve.sdp.hankel import SMALL, LargePattern, pair_index, small_pattern
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.program import Group
 
+_NARROW = 200  # diagonals of a band, below the main one
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
 
 
@@ -83,34 +86,16 @@ class Schur:
             if storage == "auto" and sparse and (panels := Fronts.find(uses)) and panels.length < 0.5 * m * m:
                 self._storage = panels
                 return panels.order
-            if storage != "auto" or sparse:
-                pattern = csr_array(uses.T @ uses)
-                # CHOLMOD's kernels are several times slower than the dense ones, and fill adds to its work.
-                fronts = np.diff(pattern.indptr) / 2.0
-                if storage != "auto" or 6 * fronts @ fronts + 1000 * pattern.nnz < m**3 / 3 + 100 * m * m:
-                    return self._sparse_storage(pattern, storage)
+            if (storage != "auto" or sparse) and (found := _sparse_storage(uses, storage)):
+                self._storage, order = found
+                return order
         self._storage = cholesky.Dense(m)
         self._lead = _Lead.find(lmi)
         if self._lead is None:
             return order
         return np.concatenate([self._lead.columns, np.setdiff1d(order, self._lead.columns)])
 
-    def _sparse_storage(self, pattern: csr_array, storage: str) -> Ints:
-        m = pattern.shape[0]
-        order, width = np.arange(m), m
-        lowest, highest = (reduce.reduceat(pattern.indices, pattern.indptr[:-1]) for reduce in (np.minimum, np.maximum))
-        # Putting each unknown in the middle of its neighbours narrows the band of a chain.
-        for trial in (order, np.argsort(lowest + highest, kind="stable")):
-            place = np.argsort(trial)
-            reach = int((np.maximum.reduceat(place[pattern.indices], pattern.indptr[:-1]) - place).max())
-            order, width = (trial, reach) if reach < width else (order, width)
-        if storage == "banded" or (storage == "auto" and width <= 200 and width * m <= 4 * pattern.nnz):
-            self._storage = cholesky.Banded(m, width)
-            return order
-        self._storage = cholesky.Cholmod(pattern)
-        return np.arange(m)
-
-    def _plan(self, group: Group, matrix: csr_array) -> list[_Scattered | _LongRows | _Blocks]:
+    def _plan(self, group: Group, matrix: csr_array) -> list[_Part]:
         blocks = np.arange(group.count)
         if self._lead is not None and group is self._lmi.groups[-1]:
             blocks = blocks[1:]
@@ -120,15 +105,50 @@ class Schur:
             short = (terms <= max(8, min(40, self._lmi.m // 20))) | (not isinstance(self._storage, cholesky.Dense))
         else:
             short = (terms <= max(80, min(2 * classes, 300))) & (group.size <= SMALL)
-        parts: list[_Scattered | _LongRows | _Blocks] = []
+        parts: list[_Part] = []
         if short.any():
-            parts.append(_Scattered(group, blocks[short], matrix, self._storage))
+            kind = _Compiled if self._storage.steps and compiled.takes(group.size) else _Scattered
+            parts.append(kind(group, blocks[short], matrix, self._storage))
         if not short.all():
             rest = blocks[~short]
             parts.append(
                 _LongRows(group, rest, matrix) if group.size == 1 else _Blocks(group, rest, matrix, self._storage)
             )
         return parts
+
+
+def _sparse_storage(uses: csr_array, storage: str) -> tuple[cholesky.Storage, Ints] | None:
+    """A storage and the order in it, from the unknowns that each block uses. None if a dense one is cheaper."""
+    m, sizes = uses.shape[1], np.diff(uses.indptr)
+    starts, sizes = uses.indptr[:-1][sizes > 0], sizes[sizes > 0]
+
+    def around(extreme: np.ufunc, values: Ints, by_block: Ints | None = None) -> Ints:
+        """For each unknown, the extreme of the values of its neighbours, or of its blocks."""
+        by_block = extreme.reduceat(values[uses.indices], starts) if by_block is None else by_block
+        extreme.at(result := values.copy(), uses.indices, np.repeat(by_block, sizes))
+        return result
+
+    def pays(squares: float, entries: float) -> bool:
+        # CHOLMOD's kernels are several times slower than the dense ones, and fill adds to its work.
+        return 1.5 * squares + 1000 * entries < m**3 / 3 + 100 * m * m
+
+    order, width = np.arange(m), m
+    # Putting each unknown in the middle of its neighbours narrows the band of a chain.
+    for trial in (order, np.argsort(around(np.minimum, order) + around(np.maximum, order), kind="stable")):
+        place = np.argsort(trial)
+        reach = int((around(np.maximum, place) - place).max())
+        order, width = (trial, reach) if reach < width else (order, width)
+    narrow, most = storage == "auto" and width <= _NARROW, 2 * width + 1
+    least = around(np.maximum, np.ones(m, np.intp), sizes.astype(np.intp)).sum()
+    # These bounds on the entries of M settle a chain, whose pattern would cost as much as two iterations.
+    if storage == "banded" or (narrow and width * m <= 4 * least and pays(m * most**2, m * most)):
+        return cholesky.Banded(m, width), order
+    pattern = csr_array(uses.T @ uses)
+    if storage == "auto" and not pays(np.square(np.diff(pattern.indptr), dtype=float).sum(), pattern.nnz):
+        return None
+    if narrow and width * m <= 4 * pattern.nnz:
+        return cholesky.Banded(m, width), order
+    return cholesky.Cholmod(pattern), np.arange(m)
 
 
 class _Lead:
@@ -152,6 +172,34 @@ class _Lead:
         self._pattern.fill_lower(w, matrix)
 
 
+class _Part(Protocol):
+    def add(self, stack: Floats, values: Floats) -> None:
+        """Add the terms of some blocks of a group, from the scaling matrices of all."""
+
+
+def _terms(group: Group, blocks: Ints, matrix: csr_array) -> tuple[Ints, Ints, Ints, Floats]:
+    """The block, class, unknown and coefficient of each term, in order of block and unknown."""
+    rows = matrix[group.entries[blocks].ravel()]
+    block, cls = np.divmod(ragged(np.diff(rows.indptr))[0], group.entries.shape[1])
+    order = np.argsort(block * matrix.shape[1] + rows.indices, kind="stable")
+    return block[order], cls[order], rows.indices[order].astype(np.intp), rows.data[order]
+
+
+class _Compiled:
+    """Small blocks with few terms, which the kernel pairs as it goes."""
+
+    def __init__(self, group: Group, blocks: Ints, matrix: csr_array, storage: cholesky.Storage) -> None:
+        assert storage.steps is not None
+        self._blocks = slice(None) if len(blocks) == group.count else blocks
+        self._pattern, self._steps = small_pattern(group.pattern), storage.steps
+        block, cls, column, value = _terms(group, blocks, matrix)
+        self._terms = (np.searchsorted(block, np.arange(len(blocks) + 1)), cls, column, value)
+
+    def add(self, stack: Floats, values: Floats) -> None:
+        w, pattern = stack[self._blocks], self._pattern
+        compiled.kernel.add_schur(w, pattern.classes, pattern.products, self._terms, self._steps, values)
+
+
 class _Scattered:
     """Small blocks with few terms: each product of two terms has its place in M listed."""
 
@@ -159,10 +207,7 @@ class _Scattered:
         self._blocks = slice(None) if len(blocks) == group.count else blocks
         self._pattern = small_pattern(group.pattern) if group.size > 1 else None
         classes = group.entries.shape[1]
-        rows = matrix[group.entries[blocks].ravel()]
-        block, cls = np.divmod(ragged(np.diff(rows.indptr))[0], classes)
-        order = np.lexsort((rows.indices, block))
-        block, cls, column, value = block[order], cls[order], rows.indices[order].astype(np.intp), rows.data[order]
+        block, cls, column, value = _terms(group, blocks, matrix)
         # Pair each term with those of its block that have no larger column.
         keys = block * matrix.shape[1] + column
         start = np.searchsorted(block, block)
