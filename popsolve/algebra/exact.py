@@ -25,7 +25,7 @@ def rational(number: Any) -> Rational:
 
 
 def rationals(numbers: Iterable[float]) -> list[Rational]:
-    return list(map(mpq, numbers))
+    return [mpq(*x.as_integer_ratio()) if type(x) is float else mpq(x) for x in numbers]  # three times as fast
 
 
 def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
@@ -37,7 +37,7 @@ def affine(constant: Any, slope: Any = 0, variable: int = 0) -> Terms:
 
 
 def degree(terms: Mapping[Monomial, Any]) -> int:
-    return max(map(len, terms), default=0)
+    return max(map(len, terms)) if terms else 0
 
 
 def support(terms: Mapping[Monomial, Any]) -> set[int]:
@@ -62,7 +62,8 @@ def multiply(left: Terms, right: Terms) -> Terms:
 
 def solve_for(terms: Terms, i: int) -> Terms:
     """The value of x[i] at which the polynomial vanishes; x[i] must stand in its linear term alone."""
-    return scaled({m: c for m, c in terms.items() if m != (i,)}, -1 / terms[(i,)])
+    rest = dict(terms)
+    return scaled(rest, -1 / rest.pop((i,)))
 
 
 def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
@@ -144,7 +145,11 @@ def to_float(value: Rational) -> float:
 def to_floats(values: Iterable[Rational]) -> Any:
     import numpy as np
 
-    return np.array(list(map(to_float, values)), dtype=float)
+    values = list(values)
+    try:
+        return np.array(list(map(float, values)), dtype=float)
+    except OverflowError:
+        return np.array(list(map(to_float, values)), dtype=float)
 
 
 def round_down(value: Rational) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Literal
 
 from popsolve.algebra import exact, numbers
@@ -44,7 +44,7 @@ class Expansion:
         return nodes_below(self.definitions, sums)
 
     def _expand(self, terms: Sum) -> Sum:
-        if not self._limit or not any(monomial and monomial[0] < 0 for monomial in terms):
+        if not self._limit or min(chain.from_iterable(terms), default=0) >= 0:
             return terms
         total: Sum = {}
         for monomial, c in terms.items():
@@ -62,6 +62,8 @@ class Expansion:
             variables = set().union(*map(exact.support, factors))
             if sum(map(exact.degree, factors)) > _PRACTICAL_DEGREES.get(len(variables), _PRACTICAL_DEGREE):
                 raise _TooLarge
+        if monomial[0] == monomial[-1]:
+            return self._power(self._value(monomial[0]), len(monomial))
         powers = [self._power(self._value(i), len(list(run))) for i, run in groupby(monomial) if i < 0]
         product, *others = powers + [{tuple(i for i in monomial if i >= 0): 1}] * (monomial[-1] >= 0)
         for other in others:
@@ -109,7 +111,8 @@ class Expansion:
 
     def _charge(self, products: int, left: Sum, right: Sum) -> None:
         """A monomial takes time and memory in proportion to its degree."""
-        cost = products * max(1, (exact.degree(left) + exact.degree(right)) / 8)
+        degree = 2 * exact.degree(left) if left is right else exact.degree(left) + exact.degree(right)
+        cost = products * degree / 8 if degree > 8 else products
         self._spent += cost
         if self._spent > self._limit or cost > self._left or any(map(numbers.is_long, left.values())):
             raise _TooLarge

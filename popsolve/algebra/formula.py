@@ -12,7 +12,7 @@ from popsolve.algebra import exact, numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.expansion import Expansion
 from popsolve.algebra.functions import INVERSE, LOG_OF_BASE, SQRT, Function
-from popsolve.algebra.graph import Graph, Sum, Undefined, check_range, terms_at
+from popsolve.algebra.graph import Graph, Sum, Undefined, check_range, symbols, terms_at
 from popsolve.errors import LimitError
 
 _NO_NODES = Graph()
@@ -57,7 +57,7 @@ class Formula:
     @property
     def variables(self) -> set[int]:
         sums = [self.written, *(self.graph.definitions[node] for node in self.graph.below([self.written]))]
-        return {i for terms in sums for monomial in terms for i in monomial if i >= 0}
+        return {i for i in symbols(sums) if i >= 0}
 
     @property
     def functions(self) -> set[str]:
@@ -69,21 +69,15 @@ class Formula:
     @property
     def degree(self) -> int:
         """A call counts as a variable. It is multiplied out only if its highest terms cancel."""
-        graph, nodes = self.graph, self.graph.below([self.written])
-        if not nodes:
+        graph = self.graph
+        if not graph.definitions or min(exact.support(self.written), default=0) >= 0:
             return exact.degree(self.written)
-        leading: dict[int, numbers.Number] = {}
-
-        def lead(terms: Sum) -> numbers.Number:
-            """The terms of highest degree, at a point that is as good as random."""
-            degrees = list(map(graph.degree_of, terms))
-            top = max(degrees)
-            parts = (term for term, degree in zip(terms.items(), degrees, strict=True) if degree == top)
-            return sum(math.prod([leading.get(i, (i + 3) ** 3 % 65521 + 2) for i in m], start=c) for m, c in parts)
-
-        for node in (node for node in nodes if node not in graph.calls):
-            leading[node] = lead(graph.definitions[node])
-        terms = self.written if lead(self.written) else Expansion(graph)(self.written)
+        top = _highest(self.written, graph)
+        # Squares of one sign cannot cancel each other, so one of them may settle it.
+        squares = all(m[::2] == m[1::2] for m in top) and len({c > 0 for c in top.values()}) == 1
+        stands = (squares and _lead(dict([next(iter(top.items()))]), graph)) or _lead(top, graph)
+        terms = top if stands else Expansion(graph)(self.written)
+        nodes = graph.below([self.written]) if graph.calls else []
         arguments = (graph.definitions[node] for node in nodes if node in graph.calls)
         return max((graph.degree_of(m) for part in (terms, *arguments) for m in part), default=0)
 
@@ -130,6 +124,22 @@ class Formula:
             )
             texts[node] = _call_text(self.graph.calls[node], bracketed) if node in self.graph.calls else bracketed
         return "\n".join(terms(self.written)).split("\n") if self.written else ["0"]
+
+
+def _highest(terms: Sum, graph: Graph) -> Sum:
+    degrees = list(map(graph.degree_of, terms))
+    top = max(degrees)
+    return {m: c for (m, c), degree in zip(terms.items(), degrees, strict=True) if degree == top}
+
+
+def _lead(top: Sum, graph: Graph) -> numbers.Number:
+    """The terms of highest degree of a sum, at a point that is as good as random."""
+    nodes = graph.below([top], graph.calls)
+    parts = [_highest(graph.definitions[node], graph) for node in nodes]
+    values = {i: (i + 3) ** 3 % 65521 + 2 for i in symbols([top, *parts])}
+    for node, part in zip(nodes, parts, strict=True):
+        values[node] = sum(terms_at(part, values))
+    return sum(terms_at(top, values))
 
 
 def _call_text(function: Function, bracketed: str) -> str:

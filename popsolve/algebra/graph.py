@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from gmpy2 import mpq
@@ -20,6 +21,7 @@ from popsolve.algebra.numbers import Number
 from popsolve.errors import LimitError, UnsupportedError
 
 MAX_DEGREE = 1000
+_SURELY_FINITE = 1023  # bits
 
 Sum = dict[Monomial, Number]  # coefficients that have cancelled may stay in it as zeros
 
@@ -139,15 +141,19 @@ class Graph(Builder):
             key += 1
         check_range(definition)
         node = self._known[key] = -1 - len(self.definitions)
-        self.definitions[node], self._degrees[node] = definition, max(map(self.degree_of, definition), default=0)
+        flat = min(chain.from_iterable(definition), default=0) >= 0
+        self.definitions[node] = definition
+        self._degrees[node] = max(map(len if flat else self.degree_of, definition), default=0)
         if function is not None:
             self.calls[node], self._degrees[node] = function, 1
         return node
 
     def degree_of(self, monomial: Monomial) -> int:
-        if not monomial or min(monomial) >= 0:
-            return len(monomial)
-        return sum([self._degrees.get(i, 1) for i in monomial])
+        degree = len(monomial)
+        for i in monomial:
+            if i < 0:
+                degree += self._degrees[i] - 1
+        return degree
 
     def reciprocal(self, divisor: Number) -> Number:
         """Exact, until the divisors so far have so large a common multiple that sums would slow down."""
@@ -188,25 +194,35 @@ class _Values(dict[int, Any]):
         self._point = point
 
     def __missing__(self, variable: int) -> Any:
-        return self._point[variable]
+        self[variable] = value = self._point[variable]
+        return value
 
 
 def nodes_below(definitions: Mapping[int, Sum], sums: Iterable[Sum], known: Container[int] = ()) -> list[int]:
     """The nodes that these sums use, each after those that it uses itself. It does not look into `known` ones."""
     found: set[int] = set()
-    stack = list(sums) if definitions else []
-    while stack:
-        used = {i for monomial in stack.pop() if monomial and monomial[0] < 0 for i in monomial if i < 0}
-        new = [node for node in used if node not in found and node not in known]
+    level = sums if definitions else ()
+    while new := [i for i in symbols(level) if i < 0 and i not in found and i not in known]:
         found.update(new)
-        stack += [definitions[node] for node in new]
+        level = map(definitions.__getitem__, new)
     return sorted(found, reverse=True)
 
 
+def symbols(sums: Iterable[Sum]) -> set[int]:
+    """The variables and nodes that stand in these sums themselves."""
+    return set().union(*chain.from_iterable(sums))
+
+
 def terms_at(terms: Sum, values: Mapping[int, Any]) -> list[Any]:
-    return [math.prod([values[i] for i in monomial], start=c) for monomial, c in terms.items()]
+    products = []
+    for monomial, c in terms.items():
+        for i in monomial:
+            c = c * values[i]
+        products.append(c)
+    return products
 
 
 def check_range(terms: Sum) -> None:
     for c in terms.values():
-        numbers.to_float(c)
+        if type(c) is not int or c.bit_length() > _SURELY_FINITE:
+            numbers.to_float(c)

@@ -37,7 +37,9 @@ def from_float(value: float) -> Number:
     """The decimal that the float prints as, so that 0.1 means the same in Python as in a file."""
     if not math.isfinite(value):
         raise out_of_range("a value")
-    size = number(repr(abs(value)).removesuffix(".0"))
+    text = repr(abs(value)).removesuffix(".0")
+    whole, _, fraction = text.partition(".")
+    size = mpq(int(whole + fraction), 10 ** len(fraction)) if fraction.isdigit() else number(text)
     return -size if value < 0 else size
 
 

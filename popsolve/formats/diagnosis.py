@@ -11,6 +11,7 @@ from popsolve.errors import Error, ParseError
 
 MAX_NESTING = 5000
 PARTNER = {"(": ")", "[": "]", "{": "}"}
+_DEEPER = dict.fromkeys(PARTNER, 1) | dict.fromkeys(PARTNER.values(), -1)
 _BRACKET = re.compile(r"[()\[\]{}]")
 
 
@@ -37,9 +38,10 @@ def too_deep(text: str) -> int | None:
     """The position of the first bracket beyond the nesting limit."""
     if len(text) <= MAX_NESTING or sum(map(text.count, PARTNER)) <= MAX_NESTING:
         return None
-    depths = accumulate(1 if bracket in PARTNER else -1 for bracket in _BRACKET.findall(text))
-    count = next((k for k, depth in enumerate(depths) if depth > MAX_NESTING), None)
-    return None if count is None else next(islice(_BRACKET.finditer(text), count, None)).start()
+    depths = list(accumulate(map(_DEEPER.__getitem__, _BRACKET.findall(text))))
+    if max(depths) <= MAX_NESTING:
+        return None
+    return next(islice(_BRACKET.finditer(text), depths.index(MAX_NESTING + 1), None)).start()
 
 
 def open_bracket(text: str, position: int) -> int | None:

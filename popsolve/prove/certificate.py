@@ -21,6 +21,7 @@ UNIT = 2.0**-52  # twice the unit roundoff, which covers the second-order terms 
 _CAUTION = 4.0
 _WIDE = 30.0  # a monomial with a larger range is better absorbed into a Gram matrix than bounded on the box
 _NOISE = 1e-13  # a multiplier this far below the largest stands for 0
+_RESERVES, _NEAR_MISS = 3, 100.0  # a reserve that rounding exceeds by less than that factor is tried again, larger
 _LARGEST_SYSTEM = 1e9  # operations, for the multipliers that cancel monomials outside all Gram matrices
 
 
@@ -61,7 +62,7 @@ def certify(
         bound = _floor_sum(lows)
         if not wide.any():
             return Certificate(bound, bound, 0.0, factors, p)
-        absorbed, rebuilt = check.absorb(factors, p)
+        absorbed, rebuilt = check.absorb(factors, p, residual, error)
         doubt = (np.abs(residual) + error / 100)[wide]  # the worst case of rounding is far above the usual one
         size = np.append(1.0, relaxation.design.extents)[relaxation.assembly.monomials[wide]].prod(axis=1)
         size = size if y is None else np.fmax(np.abs(y[wide]), size)
@@ -74,6 +75,10 @@ class _Check:
     def __init__(self, relaxation: Relaxation, lmi: Lmi, ray: bool) -> None:
         self.relaxation, self.assembly, self.sdp = relaxation, relaxation.assembly, lmi.sdp
         self.weight = 0.0 if ray else 1.0
+        self._constants = self.sdp.entries[:, [0]].tocoo()
+        self._longest_class = self.sdp.class_sums([np.ones(group.places.shape) for group in self.sdp.groups]).max(
+            initial=0
+        )
 
     def residual(
         self, factors: list[Floats], p: Floats | None, extra: list[Floats] | None = None
@@ -86,8 +91,7 @@ class _Check:
         z = sdp.class_sums(grams)
         r = self.weight * sdp.cost - sdp.entries.T @ z
         # Every block adds to the constant, so that one long sum is rounded only once.
-        constants = sdp.entries[:, [0]].tocoo()
-        r[0] = self.weight * sdp.cost[0] - _sum(constants.data * z[constants.row])
+        r[0] = self.weight * sdp.cost[0] - _sum(self._constants.data * z[self._constants.row])
         if p is None:
             return r, r
         # By Cauchy-Schwarz |F| |F|' <= s s', with s the roots of the diagonal.
@@ -95,11 +99,11 @@ class _Check:
         sums = sdp.class_sums([s[:, :, None] * s[:, None, :] for s in roots])
         size = self.weight * assembly.cost_sizes + assembly.sizes.T @ sums + assembly.equality_sizes.T @ np.abs(p)
         # Operations along any path to r[a]: the product, the class sum, the column sum, and forming the coefficient.
-        counts = sdp.class_sums([np.ones_like(gram) for gram in grams]).max(initial=0)
         depth = np.bincount(assembly.sizes.indices, minlength=len(r))
         depth[0] = 1
         depth += np.bincount(assembly.equality_sizes.indices, minlength=len(r))
-        depth = depth + counts + max((group.size for group in sdp.groups), default=0) + assembly.repeats + 8
+        largest = max((group.size for group in sdp.groups), default=0)
+        depth = depth + self._longest_class + largest + assembly.repeats + 8
         error = depth * UNIT / 2 * 1.01 * size + 1.01 * (assembly.slacks.T @ np.abs(p))
         return r - sdp.equalities.T @ p, error + 1e-300 * (size > 0)
 
@@ -111,7 +115,7 @@ class _Check:
         ]
         return np.nan_to_num(np.min(corners, axis=0), nan=-np.inf, neginf=-np.inf)
 
-    def absorb(self, factors: list[Floats], p: Floats) -> tuple[float, list[Floats]]:
+    def absorb(self, factors: list[Floats], p: Floats, residual: Floats, error: Floats) -> tuple[float, list[Floats]]:
         """Move the residual of wide monomials into entries that hold them alone, and see that Z stays PSD.
 
         Rounding leaves a remainder E in those entries. The diagonal D is set aside for it, and D + E is PSD
@@ -127,32 +131,35 @@ class _Check:
         )
         grams = [f @ f.transpose(0, 2, 1) for f in factors]
         roots = [np.sqrt(np.einsum("kii->ki", gram)) + 1e-150 for gram in grams]
-        places = [group.entries[:, group.pattern] for group in sdp.groups]
-        rooms = [s[:, :, None] * s[:, None, :] * np.sign(value[at]) for s, at in zip(roots, places, strict=True)]
+        signs, places = np.sign(value), [group.places for group in sdp.groups]
+        rooms = [s[:, :, None] * s[:, None, :] * signs[at] for s, at in zip(roots, places, strict=True)]
+        monomials = [column[at] for at in places]
         total = np.bincount(column, value * sdp.class_sums(rooms), len(wide))
         taken: Mask = total > 0
-        residual, error = self.residual(factors, p)
         orphans = _Orphans(self.relaxation, self.sdp, wide & ~taken & (self.lows(residual, error) < -UNIT), p)
-        p = orphans.corrected(p, residual)
-        residual, error = orphans.cancelled(*self.residual(factors, p))
+        if orphans.inverse is not None:
+            p = orphans.corrected(p, residual)
+            residual, error = orphans.cancelled(*self.residual(factors, p))
 
         def spread(amounts: Floats) -> list[Floats]:
             share = np.where(taken, amounts / total, 0.0)
-            return [room * share[column[at]] for room, at in zip(rooms, places, strict=True)]
+            return [room * share[at] for room, at in zip(rooms, monomials, strict=True)]
 
         def need(amounts: Floats) -> list[Floats]:
-            return [(np.abs(e) / s[:, None, :]).sum(axis=2) * s for e, s in zip(spread(amounts), roots, strict=True)]
+            return [np.einsum("kij,kj->ki", np.abs(e), 1 / s) * s for e, s in zip(spread(amounts), roots, strict=True)]
 
         reserve = need(2 * error + 8 * UNIT * np.abs(residual))
-        for gram, change, diagonal in zip(grams, spread(residual), reserve, strict=True):
-            gram += change
-            np.einsum("kii->ki", gram)[:] -= diagonal
-        factors = [_cholesky(gram) for gram in grams]
-        residual, error = orphans.cancelled(*self.residual(factors, p, reserve))
-        needed = need((np.abs(residual) + error) * (1 + 1e-6))
-        if not all((d <= have).all() for d, have in zip(needed, reserve, strict=True)):
-            return -math.inf, factors
-        return _floor_sum(self.lows(residual, error)[~taken]), factors
+        grams = [gram + change for gram, change in zip(grams, spread(residual), strict=True)]
+        for _ in range(_RESERVES):
+            factors = [_cholesky(gram, diagonal) for gram, diagonal in zip(grams, reserve, strict=True)]
+            residual, error = orphans.cancelled(*self.residual(factors, p, reserve))
+            pairs = list(zip(need((np.abs(residual) + error) * (1 + 1e-6)), reserve, strict=True))
+            if all((needed <= have).all() for needed, have in pairs):
+                return _floor_sum(self.lows(residual, error)[~taken]), factors
+            if not all((needed <= _NEAR_MISS * have).all() for needed, have in pairs):
+                break
+            reserve = [np.where(needed > have, 4 * needed, have) for needed, have in pairs]
+        return -math.inf, factors
 
 
 class _Orphans:
@@ -177,8 +184,7 @@ class _Orphans:
             self.inverse, self.price = inverse, 2 * (sizes + slacks).T @ np.abs(inverse).sum(axis=1)
 
     def corrected(self, p: Floats, residual: Floats) -> Floats:
-        if self.inverse is None:
-            return p
+        assert self.inverse is not None
         return p + np.bincount(self.rows, self.inverse @ residual[self.columns], len(p))
 
     def cancelled(self, residual: Floats, error: Floats) -> tuple[Floats, Floats]:
@@ -200,10 +206,13 @@ def _root(stack: Floats) -> Floats:
         return np.asarray(scale[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None, :])
 
 
-def _cholesky(stack: Floats) -> Floats:
-    """From the last line to the first, skipping bad pivots: a deficit then lands on the constant, as a lower bound."""
+def _cholesky(stack: Floats, reserve: Floats) -> Floats:
+    """Of the stack less a diagonal. From the last line to the first, skipping bad pivots, so that a deficit lands on
+    the constant, as a lower bound.
+    """
     a, f = stack.copy(), np.zeros_like(stack)
     for j in reversed(range(stack.shape[1])):
+        a[:, j, j] -= reserve[:, j]
         pivot = a[:, j, j, None]
         f[:, : j + 1, j] = column = a[:, j, : j + 1] / np.sqrt(np.where(pivot > 0, pivot, np.inf))
         a[:, :j, :j] -= column[:, :j, None] * column[:, None, :j]

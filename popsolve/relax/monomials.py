@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import chain, combinations
+from itertools import chain, combinations, pairwise
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from popsolve.algebra.exact import Monomial
 Basis = tuple[Monomial, ...]
 
 REAL, SPIN, BIT = 0, 1, 2
+
+_FEW_FACTORS, _MANY_ROWS = 5, 2000
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,13 @@ def _real(count: int) -> Rules:
 
 
 def _falling(rows: Ints) -> Ints:
-    return -np.sort(-rows, axis=1)
+    if rows.shape[1] > _FEW_FACTORS or len(rows) < _MANY_ROWS:
+        return -np.sort(-rows, axis=1)
+    columns = rows.T.copy()  # NumPy sorts row by row, which is slow on short ones
+    for last in range(len(columns) - 1, 0, -1):
+        for a, b in pairwise(columns[: last + 1]):
+            a[:], b[:] = np.maximum(a, b), np.minimum(a, b)
+    return np.ascontiguousarray(columns.T)
 
 
 def as_rows(monomials: Collection[Monomial], width: int = 0) -> Ints:

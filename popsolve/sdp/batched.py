@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from popsolve.algebra.arrays import Floats
 from popsolve.sdp import threads
@@ -54,7 +55,7 @@ class _Embedding:
     def measure(self, request: Request) -> _Iterate:
         lmi, tau = self.lmi, self.tau
         s, self.z = self.scaling.matrices()
-        self.rp = tau * lmi.constant + lmi.apply(self.w) - s
+        self.rp = _add(_add(lmi.apply(self.w), tau, lmi.constant), -1.0, s)
         self.rd = lmi.adjoint(self.z) - tau * lmi.cost
         self.cost, self.gain = float(lmi.cost @ self.w), -float(lmi.constant @ self.z)
         primal, dual = self.cost / tau + lmi.offset, self.gain / tau + lmi.offset
@@ -62,7 +63,7 @@ class _Embedding:
         error = max(
             abs(primal - dual), max(self.gap, abs(float(self.rd @ self.w)), abs(float(self.rp @ self.z))) / tau**2
         )
-        residuals = float(np.abs(self.rp).max()) / tau, float(np.abs(self.rd).max()) / tau
+        residuals = float(max(self.rp.max(), -self.rp.min())) / tau, float(np.abs(self.rd).max()) / tau
         size, leak = min(request.size(primal), request.size(dual)), float(np.abs(self.rd).sum()) / tau
         merit, safe = max(error / size, *residuals), dual - leak
         return _Iterate(
@@ -131,11 +132,11 @@ class _System:
     def direction(self, centre: Floats, pair: float, eta: float, careful: bool) -> _Direction:
         """Cuts the residuals by `eta`, with ds + dz = `centre` and kappa dtau + tau dkappa = `pair`."""
         state, newton, cost, tau = self.state, self.newton, self.state.lmi.cost, self.state.tau
-        u, z = newton.solve(centre - eta * self.rp, -eta * state.rd)
+        u, z = newton.solve(_add(centre.copy(), -eta, self.rp), -eta * state.rd)
         if careful and state.inexact:
             u, z = newton.refine(u, z, -eta * state.rd, self.accuracy)
         dtau = (eta * self.rg + float(cost @ u + self.constant @ z) + pair / tau) / self.curvature
-        dw, dz = u + dtau * (self.u + state.w / tau), z + dtau * self.z
+        dw, dz = u + dtau * (self.u + state.w / tau), _add(z, dtau, self.z)
         if careful and self.mu < 1e-5:
             dw, dz = newton.refine(dw, dz, dtau * cost - eta * state.rd, self.accuracy)
             state.inexact |= newton.miss > self.accuracy or state.schur.regularised
@@ -193,6 +194,11 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
     return SdpSolution(
         NAME, status, iteration, best.w, duals, value, best.error, best.primal_residual, best.dual_residual
     )
+
+
+def _add(total: Floats, factor: float, other: Floats) -> Floats:
+    """In place and in one pass: on a chain, the time goes into moving cone vectors."""
+    return np.asarray(blas.daxpy(other, total, a=factor))
 
 
 def _grade(iterate: _Iterate, request: Request) -> str:

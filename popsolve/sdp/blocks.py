@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Mask
@@ -11,7 +13,8 @@ _SAMPLE = 48
 _SHARED_SIZE = 14  # smaller products are slower on two threads, which queue for the lock of the BLAS's buffers
 _CACHE = 20_000  # floats
 _SECONDS_TO_MULTIPLY, _SECONDS_TO_RESCALE = 8e-9, 2e-7  # for each entry
-_KERNEL_SHARE = 0.2  # of those
+_SECONDS_IN_THE_KERNEL = 2.5e-9  # to multiply
+_KERNEL_SHARE = 0.15  # of the time to rescale
 
 
 def congruence(q: Floats, x: Floats, transposed: bool, out: Floats) -> None:
@@ -26,7 +29,7 @@ def congruence(q: Floats, x: Floats, transposed: bool, out: Floats) -> None:
     if size == 1:
         np.multiply(q * q, x, out=out)
     elif compiled.takes(size):
-        compiled.kernel.congruence(q, x, transposed, out)
+        _in_halves(lambda k: compiled.kernel.congruence(q[k], x[k], transposed, out[k]), x)
     elif size < _SHARED_SIZE:
         for start in range(0, count, step := _CACHE // size**2):
             work(slice(start, start + step))
@@ -44,7 +47,7 @@ def symmetrise(x: Floats) -> None:
 def gram(q: Floats, lam: Floats, transposed: bool, out: Floats) -> None:
     """Q diag(lam) Q', or Q' diag(lam) Q."""
     if compiled.takes(q.shape[1]):
-        compiled.kernel.gram(q, lam, transposed, out)
+        _in_halves(lambda k: compiled.kernel.gram(q[k], lam[k], transposed, out[k]), q)
     else:
         factor = (q if transposed else q.transpose(0, 2, 1)) * np.sqrt(lam)[:, :, None]
         _product(factor.transpose(0, 2, 1).copy(), np.ascontiguousarray(factor), out)
@@ -81,6 +84,10 @@ def rescale(*stacks: Floats) -> None:
 
     share = _KERNEL_SHARE if compiled.takes(size) or size == 1 else 1.0
     threads.share(work, count, share * _SECONDS_TO_RESCALE * stacks[1].size)
+
+
+def _in_halves(work: Callable[[slice], object], stack: Floats) -> None:
+    threads.share(work, len(stack), _SECONDS_IN_THE_KERNEL * stack.size)
 
 
 def _product(a: Floats, b: Floats, out: Floats) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
 
 import numpy as np
@@ -26,6 +27,9 @@ class Storage:
         assert self.steps is not None
         return rows * self.steps[0] + columns * self.steps[1]
 
+    def zeros(self) -> Floats:
+        return np.zeros(self.length)
+
     def factor(self, values: Floats) -> Solve | None:
         """None if the matrix is not positive definite. May overwrite the values."""
         raise NotImplementedError
@@ -49,9 +53,20 @@ class Banded(Storage):
     def __init__(self, m: int, width: int) -> None:
         self.m, self.length, self.steps = m, m * (width + 1), (1, width)
         self.diagonal = np.arange(m) * (width + 1)
+        self._idle: list[Floats] = []  # of factors that are no longer in use: fresh pages cost as much as factoring
+
+    def zeros(self) -> Floats:
+        values = self._idle.pop() if self._idle else np.empty(self.length)
+        values.fill(0.0)
+        return values
 
     def factor(self, values: Floats) -> Solve | None:
-        band = values.reshape(self.m, -1)
+        solve = self._factor(values.reshape(self.m, -1))
+        if solve is not None:
+            weakref.finalize(solve, self._idle.append, values).atexit = False
+        return solve
+
+    def _factor(self, band: Floats) -> Solve | None:
         if not compiled.AVAILABLE or band.shape[1] - 1 > compiled.kernel.WIDEST:
             lower, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
             return None if failed else lambda right: lapack.dpbtrs(lower, right, lower=1)[0]

@@ -14,6 +14,8 @@ from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.sdp.equalities import DENSE_SHARE, Equalities
 from popsolve.sdp.program import Group, Sdp
 
+_LONG = 50_000
+
 
 class Lmi:
     """Cone vectors are flat: first the linear rows, then every block in full, by size."""
@@ -60,10 +62,19 @@ class Lmi:
         return np.concatenate([stack.transpose(0, 2, 1).ravel() for stack in places])
 
     def apply(self, w: Floats) -> Floats:
-        return np.asarray((self.matrix @ w)[self.index])
+        return np.asarray((self.matrix @ w).take(self.index, mode="clip"))
 
     def adjoint(self, z: Floats) -> Floats:
+        if self._direct is not None:
+            return self.equalities.project(self._direct @ z)
         return self.equalities.project(self._transpose @ np.bincount(self.index, z, self.matrix.shape[0]))
+
+    @cached_property
+    def _direct(self) -> csr_array | None:
+        """The adjoint as one matrix, where there are many entries and they have about one term each."""
+        length = len(self.index)
+        sparse = length > _LONG and np.diff(self.matrix.indptr)[self.index].sum() < 2 * length
+        return csr_array(self.matrix[self.index].T) if sparse else None
 
     def by_size(self, flat: Floats) -> list[Floats]:
         """Views of a cone vector, one stack of matrices for each size."""

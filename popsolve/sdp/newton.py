@@ -37,7 +37,8 @@ class Newton:
     def solve(self, target: Floats, right: Floats) -> tuple[Floats, Floats]:
         """The u and z with z = target - B(u) and B'(z) = right."""
         u = self._solve(self._adjoint(target) - right)
-        return u, self._symmetric(target - self.scale(self._lmi.apply(u)))
+        image = self.scale(self._lmi.apply(u))
+        return u, self._symmetric(np.subtract(target, image, out=image))
 
     def refine(self, u: Floats, z: Floats, right: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Near the optimum the factor is inexact: conjugate gradients then make B'(z) = right to this accuracy."""

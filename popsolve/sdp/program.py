@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -26,6 +27,11 @@ class Group:
     @property
     def count(self) -> int:
         return len(self.entries)
+
+    @cached_property
+    def places(self) -> Ints:
+        """The row of the SDP's entries for each entry of each block."""
+        return self.entries.take(self.pattern, axis=1)
 
     def matrices(self, values: Floats) -> Floats:
         return values[self.entries][:, self.pattern]
@@ -61,7 +67,7 @@ class Sdp:
         """The adjoint of forming the blocks: one sum for each row of `entries`."""
         sums = np.zeros(self.entries.shape[0])
         for group, stack in zip(self.groups, matrices, strict=True):
-            sums += np.bincount(group.entries[:, group.pattern].ravel(), stack.ravel(), len(sums))
+            sums += np.bincount(group.places.ravel(), stack.ravel(), len(sums))
         return sums
 
 

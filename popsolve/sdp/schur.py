@@ -61,7 +61,7 @@ class Schur:
         return None
 
     def _assemble(self, stacks: list[Floats]) -> Floats:
-        values = np.zeros(self._storage.length)
+        values = self._storage.zeros()
         if self._lead is not None:
             self._lead.write(stacks[-1][0], values.reshape(self._lmi.m, -1))
         for parts, stack in zip(self._parts, stacks, strict=True):

@@ -56,7 +56,7 @@ def split(sdp: Sdp, needed: Mask, rounds: int | None = None) -> Split:
             return Split(sdp, rows, np.zeros_like(needed))
         inside = np.zeros(present.shape[0])
         for group, label in zip(sdp.groups, labels, strict=True):
-            inside[group.entries[:, group.pattern][label[:, :, None] == label[:, None, :]]] = 1
+            inside[group.places[label[:, :, None] == label[:, None, :]]] = 1
         grown = needed | (present.T @ inside > 0) | (equalities.T @ rows > 0)
         stable = bool((grown == needed).all())
         if stable or turn == rounds:
@@ -67,11 +67,12 @@ def split(sdp: Sdp, needed: Mask, rounds: int | None = None) -> Split:
 
 def _components(group: Group, active: Floats) -> Ints:
     """For each line of each block, a label that it shares with the lines that needed entries tie it to."""
+    links = group.matrices(active) > 0
+    reached = links[:, 0] | (links & links[:, 0, :, None]).any(axis=1)  # from the first line, in two steps
+    if reached.all():
+        return np.repeat(np.arange(group.count), group.size).reshape(group.lines.shape)
     from scipy.sparse.csgraph import connected_components
 
-    links = group.matrices(active) > 0
-    if links[:, 0].all():
-        return np.repeat(np.arange(group.count), group.size).reshape(group.lines.shape)
     b, i, j = np.nonzero(links)
     graph = coo_array((np.ones(len(b)), (b * group.size + i, b * group.size + j)), (group.lines.size,) * 2)
     return np.asarray(connected_components(graph, directed=False)[1]).reshape(group.lines.shape)

@@ -9,12 +9,11 @@ import queue
 import signal
 import sys
 import threading
-from importlib import import_module
 from typing import BinaryIO
 
-from popsolve import collector
 from popsolve.errors import Error, internal
 from popsolve.result import Result
+from popsolve.workers import startup
 
 READY, PROGRESS, DONE, FAILED, OUT_OF_MEMORY = "ready", "progress", "done", "failed", "out of memory"
 
@@ -46,8 +45,7 @@ def serve(module: str) -> None:
     while True:
         job = jobs.get()
         try:
-            with collector.paused():  # loading makes many objects, and no garbage
-                attempt = import_module(module).attempt
+            attempt = startup.load(module).attempt
             send(READY)
             send(DONE, attempt(job, progress))
         except Error as error:
