@@ -4,6 +4,7 @@
 
 #include "lanes.h"
 
+#define AHEAD 1024 /* entries */
 #define AT(pointer) (*(Lanes *)(pointer))
 
 INLINE Index below(Index j, Index m, Index width) { return j + width < m ? width : m - 1 - j; }
@@ -38,6 +39,7 @@ VECTORISED int factor_band(Index m, Index width, double *band) {
     Index j = 0;
     for (; j < in_fours(m, width); j += LANES) {
         Index last = width + LANES - 1;
+        prefetch(band, (j + width) * (width + 1) + AHEAD, LANES * (width + 1));
         FOR(c, LANES) {
             double *column = band + (j + c) * (width + 1);
             if (!eliminate(column, width, LANES - 1 - c, width)) return 0;
@@ -74,6 +76,7 @@ VECTORISED void solve_band(Index m, Index width, const double *band, double *x) 
     Index step = width + 1, j = 0;
     for (; j < in_fours(m, width); j += LANES) {
         const double *a = band + j * step, *b = a + step, *c = b + step, *d = c + step;
+        prefetch(a, AHEAD, LANES * step);
         forward(a, 3, x + j), forward(b, 2, x + j + 1), forward(c, 1, x + j + 2);
         double ya = x[j] * a[0], yb = x[j + 1] * b[0], yc = x[j + 2] * c[0], yd = x[j + 3] * d[0];
         for (Index i = LANES; i < width + LANES; i += LANES)
@@ -84,6 +87,7 @@ VECTORISED void solve_band(Index m, Index width, const double *band, double *x) 
     while (j > in_fours(m, width)) j--, backward(band + j * step, below(j, m, width), x + j);
     while ((j -= LANES) >= 0) {
         const double *a = band + j * step, *b = a + step, *c = b + step, *d = c + step;
+        prefetch(a, -AHEAD, LANES * step);
         Lanes sa = all(0), sb = sa, sc = sa, sd = sa;
         for (Index i = (width + LANES - 1) / LANES * LANES; i >= LANES; i -= LANES) {
             Lanes known = AT(x + j + i);

@@ -51,14 +51,21 @@ INLINE Batch batch(Index first, Index count) {
     return b;
 }
 
+/* The processor's own guesses fail on interleaved and on falling addresses. The place need not be valid. */
+INLINE void prefetch(const double *from, Index offset, Index length) {
+    for (Index i = 0; i < length; i += 8) __builtin_prefetch((const void *)((uintptr_t)from + 8 * (offset + i)));
+}
+
 VECTORISED INLINE void load(Batch b, int length, const double *stack, Lanes *x) {
     const double *p0 = stack + b.block[0] * length, *p1 = stack + b.block[1] * length;
     const double *p2 = stack + b.block[2] * length, *p3 = stack + b.block[3] * length;
+    prefetch(p0, 2 * LANES * length, LANES * length);
     FOR(i, length) x[i] = (Lanes){p0[i], p1[i], p2[i], p3[i]};
 }
 
 VECTORISED INLINE void store(Batch b, int length, const Lanes *x, double *stack) {
     double *p0 = stack + b.block[0] * length, *p1 = stack + b.block[1] * length;
     double *p2 = stack + b.block[2] * length, *p3 = stack + b.block[3] * length;
+    prefetch(p0, 2 * LANES * length, LANES * length);
     FOR(i, length) p0[i] = x[i][0], p1[i] = x[i][1], p2[i] = x[i][2], p3[i] = x[i][3];
 }

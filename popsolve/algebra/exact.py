@@ -16,7 +16,7 @@ Rational = Any  # gmpy2.mpq
 # No coefficient is zero, and no function here changes its arguments.
 Terms = dict[Monomial, Rational]
 
-ONE = mpq(1)
+ZERO, ONE = mpq(0), mpq(1)
 _MANY_TERMS, _FEW_VARIABLES = 150, 24
 
 
@@ -67,11 +67,11 @@ def solve_for(terms: Terms, i: int) -> Terms:
 
 
 def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
-    total = mpq(0)
+    total = ZERO
     for monomial, c in terms.items():
         for i in monomial:
-            c *= point[i]
-        total += c
+            c = c * point[i]
+        total = total + c
     return total
 
 

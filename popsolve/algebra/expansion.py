@@ -48,22 +48,22 @@ class Expansion:
             return terms
         total: Sum = {}
         for monomial, c in terms.items():
-            self._left += _PRODUCTS_A_TERM
+            self._left, self._spent = self._left + _PRODUCTS_A_TERM, 0.0
             try:
-                add_into(total, self._product(monomial) if monomial and monomial[0] < 0 else {monomial: 1}, c)
+                if len(monomial) == 2 and monomial[0] == monomial[1] < 0 and self._view == "expanded":
+                    self._square(self._value(monomial[0]), total, c)  # most large problems are sums of these
+                else:
+                    add_into(total, self._product(monomial) if monomial and monomial[0] < 0 else {monomial: 1}, c)
             except _TooLarge:
                 add_into(total, {monomial: c})
         return total if all(total.values()) else {monomial: c for monomial, c in total.items() if c}
 
     def _product(self, monomial: Monomial) -> Sum:
-        self._spent = 0.0
         if self._view == "practical" and self._graph.degree_of(monomial) > _PRACTICAL_DEGREE:
             factors = list(map(self._value, monomial))
             variables = set().union(*map(exact.support, factors))
             if sum(map(exact.degree, factors)) > _PRACTICAL_DEGREES.get(len(variables), _PRACTICAL_DEGREE):
                 raise _TooLarge
-        if monomial[0] == monomial[-1]:
-            return self._power(self._value(monomial[0]), len(monomial))
         powers = [self._power(self._value(i), len(list(run))) for i, run in groupby(monomial) if i < 0]
         product, *others = powers + [{tuple(i for i in monomial if i >= 0): 1}] * (monomial[-1] >= 0)
         for other in others:
@@ -81,7 +81,7 @@ class Expansion:
             choices = math.comb(len(base) + exponent - 1, exponent)
             if min(choices, math.comb(len(exact.support(base)) + degree, degree)) > self._limit:
                 raise _TooLarge
-        product = self._square(base)
+        product = self._square(base, {})
         for _ in range(exponent - 2):
             product = self._multiply(product, base)
         return product
@@ -96,18 +96,19 @@ class Expansion:
                 product[monomial] = get(monomial, 0) + c * d
         return product
 
-    def _square(self, base: Sum) -> Sum:
+    def _square(self, base: Sum, total: Sum, scale: numbers.Number = 1) -> Sum:
+        """Added into the total."""
         self._charge(len(base) * (len(base) + 1) // 2, base, base)
-        product: Sum = {}
-        get, terms = product.get, list(base.items())
-        for k, (a, c) in enumerate(terms):
-            twice = 2 * c
-            for b, d in terms[:k]:
-                monomial = tuple(sorted(a + b))
-                product[monomial] = get(monomial, 0) + twice * d
-            monomial = tuple(sorted(a + a))
-            product[monomial] = get(monomial, 0) + c * c
-        return product
+        get, earlier = total.get, list[tuple[Monomial, numbers.Number]]()
+        for a, c in base.items():
+            scaled = scale * c
+            for b, d in earlier:
+                monomial = tuple(sorted(a + b)) if a and b else a or b
+                total[monomial] = get(monomial, 0) + scaled * d
+            monomial = a + a if len(a) < 2 else tuple(sorted(a + a))
+            total[monomial] = get(monomial, 0) + scaled * c
+            earlier.append((a, 2 * c))
+        return total
 
     def _charge(self, products: int, left: Sum, right: Sum) -> None:
         """A monomial takes time and memory in proportion to its degree."""

@@ -175,7 +175,7 @@ class Graph(Builder):
 
     def values(self, sums: Iterable[Sum], point: Sequence[Any] | Mapping[int, Any]) -> Mapping[int, Any]:
         """The values of the variables, and of the nodes that these sums use. Raises Undefined."""
-        values = _Values(point)
+        values = dict(point.items() if isinstance(point, Mapping) else enumerate(point))
         for node in self.below(sums):
             values[node] = sum(terms_at(self.definitions[node], values))
             if node in self.calls:
@@ -187,15 +187,6 @@ class Graph(Builder):
 
 class Undefined(ArithmeticError):
     """Its arguments are the function and the place."""
-
-
-class _Values(dict[int, Any]):
-    def __init__(self, point: Sequence[Any] | Mapping[int, Any]) -> None:
-        self._point = point
-
-    def __missing__(self, variable: int) -> Any:
-        self[variable] = value = self._point[variable]
-        return value
 
 
 def nodes_below(definitions: Mapping[int, Sum], sums: Iterable[Sum], known: Container[int] = ()) -> list[int]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
+from itertools import chain
 
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Floats
+from popsolve.algebra.arrays import Floats, ragged
 from popsolve.presolve.model import Model
 
 
@@ -16,18 +16,26 @@ def extents(model: Model) -> Floats:
 
     This is Fujiwara's bound on the roots, with the other variables at 1: an estimate, not a proof.
     """
-    sizes = [1.0] * model.n
-    for terms in model.polynomials():
-        powers: dict[int, dict[int, float]] = {}
-        for monomial, c in terms.items():
-            size = abs(exact.to_float(c))
-            for i in set(monomial):
-                seen, k = powers.setdefault(i, {}), monomial.count(i)
-                seen[k] = max(seen.get(k, 0.0), size)
-        # A constraint weighs each variable against all its other terms; the objective, against that variable's own.
-        rest = 0.0 if terms is model.objective else abs(exact.to_float(max(map(abs, terms.values()), default=0)))
-        for i, seen in powers.items():
-            top = max(seen)
-            ratios = ((c / seen[top]) ** (1 / (top - k)) for k, c in (seen | {0: rest}).items() if k < top)
-            sizes[i] = max(sizes[i], *ratios) if seen[top] else math.inf
-    return np.minimum(sizes, np.maximum(1.0, np.maximum(-model.lower, model.upper)))
+    polynomials = list(model.polynomials())
+    monomials = list(chain.from_iterable(polynomials))
+    lengths = np.fromiter(map(len, monomials), np.intp, len(monomials))
+    limits, sizes = np.maximum(1.0, np.maximum(-model.lower, model.upper)), np.ones(model.n)
+    if not lengths.any():
+        return sizes
+    magnitudes = np.abs(exact.to_floats(chain.from_iterable(terms.values() for terms in polynomials)))
+    row = np.repeat(np.arange(len(polynomials)), list(map(len, polynomials)))
+    # A constraint weighs each variable against all its other terms; the objective, against that variable's own.
+    np.maximum.at(rest := np.zeros(len(polynomials)), row, magnitudes)
+    rest[[terms is model.objective for terms in polynomials]] = 0.0
+    factors = np.fromiter(chain.from_iterable(monomials), np.intp, lengths.sum())
+    keys, powers = np.unique(ragged(lengths)[0] * model.n + factors, return_counts=True)
+    term, variable = np.divmod(keys, model.n)
+    pairs, pair = np.unique(row[term] * model.n + variable, return_inverse=True)  # of a polynomial and a variable
+    np.maximum.at(top := np.zeros(len(pairs), np.intp), pair, powers)
+    lower = powers < top[pair]
+    np.maximum.at(lead := np.zeros(len(pairs)), pair[~lower], magnitudes[term[~lower]])
+    with np.errstate(all="ignore"):
+        roots = np.where(lead > 0, (rest[pairs // model.n] / lead) ** (1 / top), np.inf)
+        np.fmax.at(roots, pair[lower], (magnitudes[term] / lead[pair])[lower] ** (1 / (top[pair] - powers)[lower]))
+    np.fmax.at(sizes, pairs % model.n, roots)
+    return np.minimum(sizes, limits)

@@ -210,13 +210,13 @@ def _cholesky(stack: Floats, reserve: Floats) -> Floats:
     """Of the stack less a diagonal. From the last line to the first, skipping bad pivots, so that a deficit lands on
     the constant, as a lower bound.
     """
-    a, f = stack.copy(), np.zeros_like(stack)
-    for j in reversed(range(stack.shape[1])):
-        a[:, j, j] -= reserve[:, j]
-        pivot = a[:, j, j, None]
-        f[:, : j + 1, j] = column = a[:, j, : j + 1] / np.sqrt(np.where(pivot > 0, pivot, np.inf))
-        a[:, :j, :j] -= column[:, :j, None] * column[:, None, :j]
-    return f
+    a = stack.transpose(1, 2, 0).copy()  # so that every operation runs along the blocks
+    f = np.zeros_like(a)
+    for j in reversed(range(len(a))):
+        a[j, j] -= reserve[:, j]
+        f[: j + 1, j] = column = a[j, : j + 1] / np.sqrt(np.where(a[j, j] > 0, a[j, j], np.inf))
+        a[:j, :j] -= column[:j, None] * column[None, :j]
+    return np.ascontiguousarray(f.transpose(2, 0, 1))
 
 
 def _sum(values: Floats) -> float:

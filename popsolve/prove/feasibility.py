@@ -48,9 +48,9 @@ class Evaluation:
             k for k, variable in enumerate(problem.variables) if variable.domain != "real" or variable.values
         }
         self._blur = {k: _ROUNDING * abs(value) * (k not in self._discrete) for k, value in enumerate(point)}
-        for node in problem.graph.below(self._sums):
+        for node in problem.graph.below(self._sums) if self._discrete else ():
             definition = problem.graph.definitions[node]
-            if self._discrete and self._discrete.issuperset(exact.support(definition)) and self._is_rational(node):
+            if self._discrete.issuperset(exact.support(definition)) and self._is_rational(node):
                 self._discrete.add(node)
 
     def _is_rational(self, node: int) -> bool:
@@ -92,9 +92,11 @@ class Evaluation:
 
     def _size(self, terms: Sum) -> Rational:
         """The largest term, with the integers' values put in first. A bracket counts with its value."""
+        if not self._discrete:
+            return max(map(abs, terms_at(terms, self._values)), default=0)
         groups: dict[Monomial, Rational] = {}
         for monomial, value in zip(terms, terms_at(terms, self._values), strict=True):
-            key = tuple(i for i in monomial if i not in self._discrete) if self._discrete else monomial
+            key = tuple(i for i in monomial if i not in self._discrete)
             groups[key] = groups.get(key, 0) + value
         return max(map(abs, groups.values()), default=0)
 
@@ -102,13 +104,16 @@ class Evaluation:
         """How far rounding the coordinates can move the sum."""
         graph = self.problem.graph
         for node in graph.below([terms], self._blur):
-            self._blur[node] = self._spread(graph.definitions[node])
+            self._blur[node] = self._own_spread(graph.definitions[node])
             if node in graph.calls:
                 t, blur = sum(terms_at(graph.definitions[node], self._values)), mpq(min(self._blur[node], 1e300))
                 ends = (balls.value(graph.calls[node], t + step) for step in (blur, -blur))
                 self._blur[node] = max(
                     (exact.to_float(abs(y - self._values[node])) for y in ends if y is not None), default=0.0
                 )
+        return self._own_spread(terms)
+
+    def _own_spread(self, terms: Sum) -> float:
         total = 0.0
         for monomial, c in terms.items():
             size, spread = exact.to_float(abs(c)), 0.0
@@ -197,9 +202,10 @@ def _rounded(variable: Variable, value: Rational) -> float:
 
 def _meant(variable: Variable, value: float) -> Rational:
     """The float nearest to a bound or a listed value stands for that number."""
-    for number in (*variable.values, *(meant(b) for b in (variable.lower, variable.upper) if b == value)):
-        if float(number) == value:
-            return mpq(number)
+    if variable.values or not variable.lower < value < variable.upper:
+        for number in (*variable.values, *(meant(b) for b in (variable.lower, variable.upper) if b == value)):
+            if float(number) == value:
+                return mpq(number)
     return mpq(value if variable.domain != "real" else meant(value))
 
 

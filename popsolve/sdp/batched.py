@@ -81,6 +81,7 @@ class _Embedding:
         return None
 
     def step(self) -> float:
+        self.newton = None  # the last factor's memory can then serve the next
         self.newton = Newton(self.lmi, self.schur, self.scaling.q)
         system = _System(self, self.newton)
         best = system.direction(-self.scaling.point, -self.tau * self.kappa, 1.0, careful=False)
