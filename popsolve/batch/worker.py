@@ -7,13 +7,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from popsolve.batch import SOLVER
 from popsolve.batch.job import Job
 from popsolve.errors import Error
 from popsolve.result import Progress, Result, StopReason
 from popsolve.workers.child import DONE, FAILED, OUT_OF_MEMORY, PROGRESS, READY
-from popsolve.workers.process import GONE, Process
-
-SOLVER = "popsolve.batch.attempt"
+from popsolve.workers.process import GONE, Process, start
 
 GRACE = 1.0  # seconds past the limit in which the solver may still stop by itself
 LIBRARIES = 128 * 2**20  # what Python and the numerical libraries take, on top of a problem's memory limit
@@ -47,7 +46,7 @@ class Worker:
         if not (self._process and self._process.is_alive()):
             self.close()
             try:
-                self._process = Process(self._setup.module, self._setup.one_thread)
+                self._process = start(self._setup.module, self._setup.one_thread)
             except OSError as error:
                 return job.failure(Error(f"cannot start a worker process: {error.strerror}; try fewer --jobs"))
         self._process.send(replace(job, options=replace(job.options, memory_limit=memory)))

@@ -6,6 +6,8 @@ from popsolve.cli import streams
 from popsolve.errors import Error
 from popsolve.version import VERSION
 
+_OTHER_WORKERS = ("--jobs", "--scheduler", "--help", "-h")  # these flags have no use for the usual one
+
 
 def dispatch(argv: list[str]) -> int:
     streams.prepare()
@@ -17,11 +19,22 @@ def dispatch(argv: list[str]) -> int:
             return 0
         if "-AMPL" in flags:
             return import_module("popsolve.cli.ampl").run(argv)
-        return import_module(f"popsolve.cli.{command or 'solve'}").run(argv[1:] if command else argv)
+        return import_module(f"popsolve.cli.{command}").run(argv[1:]) if command else _solve(argv, flags)
     except SystemExit:  # --help
         return 0
     except Exception as error:
         return _fail(error, "--json" in flags)
+
+
+def _solve(argv: list[str], flags: list[str]) -> int:
+    from contextlib import nullcontext
+
+    from popsolve.batch import SOLVER
+    from popsolve.workers.process import head_start
+
+    alone = argv and not any(flag.startswith(_OTHER_WORKERS) for flag in flags)
+    with head_start(SOLVER, one_thread=False) if alone else nullcontext():
+        return int(import_module("popsolve.cli.solve").run(argv))
 
 
 def _fail(cause: Exception, as_json: bool) -> int:

@@ -106,10 +106,8 @@ def solve(name: str, lmi: Lmi, request: Request) -> SdpSolution:
     return solution or SdpSolution(name, "time_limit" if time.monotonic() > request.deadline else "stalled")
 
 
-def attempt(job: tuple[str, Lmi, Request, bool] | None, progress: object) -> tuple[SdpSolution, list[str]] | None:
+def attempt(job: tuple[str, Lmi, Request, bool], progress: object) -> tuple[SdpSolution, list[str]]:
     """The job of that process."""
-    if job is None:
-        return None
     (name, lmi, request, logged), lines = job, list[str]()
     with np.errstate(all="ignore"):
         return _solve(name, lmi, replace(request, log=lines.append if logged else None)), lines

@@ -42,6 +42,8 @@ def serve(module: str) -> None:
     def progress(activity: str, best: Result) -> None:
         send(PROGRESS, (activity, best))
 
+    with contextlib.suppress(Exception):  # it will fail again, and then there is a job to report it on
+        startup.load(module)
     while True:
         job = jobs.get()
         try:

@@ -28,7 +28,6 @@ class Crew:
             while len(self._processes) < self._size:
                 self._processes.append(Process(self._module, self._one_thread))
                 self._owed.append(0)
-                self.send(len(self._owed) - 1, None)
         self._size = len(self._processes)
         return range(self._size)
 

@@ -84,6 +84,25 @@ class Process:
         self._messages.put((GONE, None))
 
 
+_ready: dict[tuple[str, bool], Process] = {}
+
+
+@contextlib.contextmanager
+def head_start(module: str, one_thread: bool) -> Iterator[None]:
+    """Start a process now for the first `start` that asks for its like, so that it loads while this one does."""
+    try:
+        with contextlib.suppress(OSError):
+            _ready[module, one_thread] = Process(module, one_thread)
+        yield
+    finally:
+        if unused := _ready.pop((module, one_thread), None):
+            unused.kill()
+
+
+def start(module: str, one_thread: bool) -> Process:
+    return _ready.pop((module, one_thread), None) or Process(module, one_thread)
+
+
 @contextlib.contextmanager
 def _interrupts_held() -> Iterator[None]:
     """The child inherits the mask, so Ctrl-C cannot catch it before it has chosen to ignore that."""

@@ -3,57 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from popsolve.algebra.arrays import Box, Floats
-from popsolve.options import Options
-from popsolve.presolve.model import Model
-from popsolve.prove.evidence import Bound, Point
 from popsolve.search.context import Context
 from popsolve.search.state import Search
+from popsolve.search.trees import nursery  # noqa: F401 - a helper loads the trees before its first turn
 from popsolve.search.trees.base import Tree
-
-
-class Planting(NamedTuple):
-    model: Model
-    box: Box
-    options: Options
-    make: Callable[[Search], Tree]
-
-
-class Turn(NamedTuple):
-    key: int  # of the tree
-    helper: int
-    planting: Planting | None
-    best: Point | None
-    cutoff: float
-    nodes: Any
-    wanted: int  # nodes to give back
-    work: float
-    seconds: float  # left
-
-
-class Report(NamedTuple):
-    size: int
-    nodes: int
-    bound: Bound
-    given: Any
-    point: Floats | None  # a better one, which the search will judge for itself
-
+from popsolve.search.trees.turns import Planting, Report, Turn
 
 _trees: dict[int, Tree] = {}
 
 
-def attempt(turn: Turn | None, progress: object) -> Report | None:
-    """None only makes the process load its libraries."""
-    if turn is None:
-        import popsolve.search.trees.nursery  # noqa: F401
-
-        return None
+def attempt(turn: Turn, progress: object) -> Report:
     with np.errstate(all="ignore"):
         if turn.planting is not None:
             _trees[turn.key] = _plant(turn.planting, turn.helper)

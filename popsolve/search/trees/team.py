@@ -14,7 +14,7 @@ from typing import Any
 
 from popsolve.prove.evidence import Bound
 from popsolve.search.trees.base import Tree
-from popsolve.search.trees.helper import Planting, Report, Turn
+from popsolve.search.trees.turns import Planting, Report, Turn
 from popsolve.workers.crew import Crew
 
 _MOST_MOVED = 2000  # nodes in one exchange
