@@ -108,7 +108,7 @@ def _rescale_rows(
     lam: Floats, ds: Floats, dz: Floats, r: Floats, q: Floats, new_r: Floats, new_q: Floats, new_lam: Floats
 ) -> bool:
     s, z = _moved(lam, ds), _moved(lam, dz)
-    if not min(s.min(), z.min()) > 0:
+    if not (s.min() > 0 and z.min() > 0):
         return False
     ratio = np.sqrt(np.sqrt(s / z))
     new_r[:], new_q[:], new_lam[:] = r * ratio, q / ratio, np.sqrt(s * z)[:, 0]

@@ -7,6 +7,7 @@ import pty
 import signal
 import subprocess
 
+import psutil
 import pytest
 from command import DISC, POPSOLVE, popsolve, write
 
@@ -25,6 +26,15 @@ def test_the_piped_report_is_plain_even_in_ascii(folder):
     assert done.stdout.startswith("Optimal") and "\\xe9.gms" in done.stdout and "\x1b" not in done.stdout
     saved = (folder / "report.txt").read_text(encoding="utf-8")
     assert "é.gms" in saved and "Solution" in saved and "Solution" not in done.stdout
+
+
+@pytest.mark.parametrize(("words", "status"), [(["é.gms"], 0), (["é.gms", "--order", "none"], 2), (["absent.gms"], 2)])
+def test_no_worker_outlives_the_command(words, status, folder, monkeypatch):
+    """One starts before the arguments are read."""
+    monkeypatch.chdir(folder)
+    before = set(psutil.Process().children())
+    assert main(words) == status
+    assert set(psutil.Process().children()) <= before
 
 
 @pytest.mark.parametrize("text", [DISC, DISC.lower()])

@@ -110,3 +110,18 @@ def test_expressions_and_problems_can_be_pickled():
 def test_mistakes(mistake, words):
     with pytest.raises(popsolve.Error, match=words):
         mistake()
+
+
+@pytest.mark.parametrize(
+    ("text", "degree"),
+    [
+        ("(x^2 - y)^2 + 3*(y^2 + 1)^2", 4),
+        ("(x^2 + y)^2 - (x^2 - y)^2", 3),
+        ("((x + 1)^2 - (x - 1)^2)^2 + (x*y + 1)^2", 4),  # the first square is of lower degree than it looks
+        ("((x + 1)^2 - (x - 1)^2)^2 + (y + 1)^2", 2),
+        ("(x + y)*(x - y) - x^2 + (y + 1)^2", 1),
+        ("exp((x + y)^3) + (x - 1)^2", 3),
+    ],
+)
+def test_the_degree_is_that_of_the_terms_that_do_not_cancel(text, degree):
+    assert popsolve.parse(f"min {text}", "pop").size.degree == degree

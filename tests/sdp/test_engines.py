@@ -7,7 +7,7 @@ import pytest
 from checker import prove
 from random_sdps import planted
 
-from popsolve.sdp import engines, equalities
+from popsolve.sdp import compiled, engines, equalities
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.solution import Request
 
@@ -35,6 +35,13 @@ def test_reaches_the_planted_optimum(engine, kind, seed):
     lmi = Lmi(sdp)
     assert lmi.equalities.rank == (3 if kind == "equalities" else 0)
     assert_solved(sdp, optimum, lmi, engines.solve(lmi, Request(), engine))
+
+
+@pytest.mark.parametrize("kind", ["regular", "degenerate", "equalities"])
+def test_the_batched_engine_needs_no_kernel(kind, monkeypatch):
+    monkeypatch.setattr(compiled, "AVAILABLE", False)
+    sdp, optimum = planted(0, kind)
+    assert_solved(sdp, optimum, lmi := Lmi(sdp), engines.solve(lmi, Request(), "batched"))
 
 
 @pytest.mark.parametrize("seed", range(3))

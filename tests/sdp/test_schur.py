@@ -46,7 +46,7 @@ def positive_definite(rng, lmi):
 
 @pytest.mark.parametrize("storage", STORAGES)
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_schur_complement_is_its_definition(shape, storage):
+def test_the_schur_complement_is_its_definition(shape, storage, either_way):
     rng = np.random.default_rng(0)
     lmi = random_lmi(rng, shape)
     schur, a = Schur(lmi, storage=storage), columns(lmi)
