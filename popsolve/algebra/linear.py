@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeVar
 
-from gmpy2 import mpq
+from gmpy2 import mpq, powmod
 
 from popsolve.algebra.exact import Rational
 
 Key = TypeVar("Key", bound=Hashable)
+
+_PRIME = 2**61 - 1
 
 
 def to_flint(value: Rational) -> Any:
@@ -35,6 +37,30 @@ def echelon(rows: Sequence[dict[Key, Rational]], columns: Sequence[Key]) -> dict
         {key: from_flint(c) for key, c in zip(columns, line, strict=True) if c} for line in matrix.tolist()[:rank]
     ]
     return {next(iter(row)): row for row in reduced}
+
+
+def needed(rows: Sequence[dict[Key, Rational]], targets: Sequence[dict[Key, Rational]]) -> list[int] | None:
+    """The rows of which the targets are combinations; None if one is not. Modulo a prime, so it proves nothing.
+
+    Over the rationals the digits grow with the rank, and finding that there is no combination can take minutes.
+    """
+    from flint import nmod_mat
+
+    place = {key: k for k, key in enumerate(dict.fromkeys(key for row in rows for key in row))}
+    if any(key not in place for target in targets for key in target):
+        return None
+    matrix = nmod_mat(len(place), len(rows) + len(targets), _PRIME)
+    for j, row in enumerate([*rows, *targets]):
+        for key, c in row.items():
+            matrix[place[key], j] = int(c.numerator * powmod(c.denominator, _PRIME - 2, _PRIME) % _PRIME)
+    (matrix, rank), used, pivot = matrix.rref(), [], 0
+    for i in range(rank):
+        while not matrix[i, pivot]:
+            pivot += 1
+        if pivot >= len(rows):
+            return None
+        used += [pivot] * any(matrix[i, len(rows) + j] for j in range(len(targets)))
+    return used
 
 
 def remainder(row: dict[Key, Rational], pivots: dict[Key, dict[Key, Rational]]) -> dict[Key, Rational]:

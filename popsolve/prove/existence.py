@@ -138,14 +138,21 @@ def _implied(square: list[Terms], equalities: list[Terms], inequalities: list[Te
     """Whether each row is a combination of the square system's, plus a constant that satisfies it."""
     if not equalities and not inequalities:
         return True
-    monomials = sorted({m for row in square for m in row} | {()}, reverse=True)
-    if len(square) * len(monomials) > _MOST_ENTRIES or not all(map(any, equalities + inequalities)):
+    rows, targets = list(map(_varying, square)), list(map(_varying, equalities + inequalities))
+    if len(rows) * len(set().union(*rows)) > _MOST_ENTRIES or not all(targets):
         return False
-    pivots = linear.echelon(square, monomials)
+    if (used := linear.needed(rows, targets)) is None:
+        return False
+    monomials = sorted({m for k in used for m in square[k]} | {()}, reverse=True)
+    pivots = linear.echelon([square[k] for k in used], monomials)
     rests = (linear.remainder(g, pivots) for g in inequalities)
     return not any(linear.remainder(h, pivots) for h in equalities) and all(
         not any(g) and g.get((), 0) >= 0 for g in rests
     )
+
+
+def _varying(terms: Terms) -> Terms:
+    return {monomial: c for monomial, c in terms.items() if monomial}
 
 
 def _semidefinite(matrix: Matrix, centre: Sequence[Rational], radii: dict[int, float]) -> bool:
