@@ -15,6 +15,7 @@ from popsolve.sdp.cholesky import Solve, Storage
 
 _LARGE = 200  # unknowns in a block, from which dense kernels pay
 _MOST_GROUPS = 2000
+_LEAST_WORK = 2e6  # operations for each panel; with fewer, the calls from Python cost more than CHOLMOD loses
 
 
 class _Panel(NamedTuple):
@@ -24,6 +25,10 @@ class _Panel(NamedTuple):
     stop: int
     below: Ints
     offset: int
+
+    @property
+    def operations(self) -> float:
+        return ((len(self.below) + self.stop - self.start) ** 3 - len(self.below) ** 3) / 3
 
     def of(self, values: Floats) -> tuple[Floats, Floats]:
         """The diagonal block, and the rest."""
@@ -72,7 +77,9 @@ class Fronts(Storage):
         for k, members in enumerate(groups):
             label[members] = k
         ties = [set(label[part].tolist()) for part in np.split(marks.indices, marks.indptr[1:-1])]
-        return cls([np.concatenate([groups[k] for k in clique]) for clique in maximal_cliques(len(groups), ties)], m)
+        fronts = cls([np.concatenate([groups[k] for k in clique]) for clique in maximal_cliques(len(groups), ties)], m)
+        work = sum(panel.operations for panel in fronts._panels)
+        return fronts if work >= _LEAST_WORK * len(fronts._panels) else None
 
     def places(self, rows: Ints, columns: Ints) -> Ints:
         home = self._home[columns]

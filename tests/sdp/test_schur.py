@@ -85,3 +85,10 @@ def test_a_chain_of_large_cliques_is_factored_in_panels():
     assert isinstance(schur._storage, Fronts)
     scaled = [(s @ x @ s).ravel() for s, x in zip(lmi.by_size(w), lmi.by_size(lmi.apply(u)), strict=True)]
     assert schur.factor(w)(lmi.adjoint(np.concatenate(scaled))) == pytest.approx(u, abs=1e-8)
+
+
+def test_a_network_of_small_cliques_around_a_large_one_is_not_factored_in_panels():
+    m = 900
+    blocks = [(general(24), np.eye(300, m + 1, 1))]
+    blocks += [(general(2), np.eye(3, m + 1, start)) for start in range(299, m - 1, 2)]
+    assert not isinstance(Schur(Lmi(sdp_of(np.ones(m + 1), blocks)))._storage, Fronts)
