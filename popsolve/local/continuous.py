@@ -22,6 +22,7 @@ from popsolve.presolve.model import Model
 SLSQP_WORK = {"auto": 1e5, "slsqp": 5e8, "newton": 0.0}
 TOLERANCE = 1e-6  # of a guess; whether a point is feasible is for `prove` to say
 ACCURATE = 1e-14
+_ASTRAY = 0.1  # a violation from which the way back is as dear as a new start
 # A search that gets this far has probably found the problem unbounded.
 FARTHEST = 1e12
 
@@ -119,6 +120,8 @@ class ContinuousSolver:
         if not plain.feasible or not problem.has_objective or (not problem.m and self.method != "slsqp"):
             return z, plain, not problem.diverged(z)
         polished, stationary = polish(problem, z, deadline)
+        if not stationary and self.assess(problem.point(polished)[: self.model.n]).violation > _ASTRAY:
+            return z, plain, False
         polished, candidate = settle(polished)
         if candidate.rank <= (False, plain.rank[1] + 1e-12 * max(1.0, abs(plain.objective))):
             return polished, candidate, stationary

@@ -10,6 +10,8 @@ from popsolve.algebra.arrays import Floats
 from popsolve.algebra.compiled import largest
 from popsolve.local.subproblem import Subproblem
 
+_IDLE = 3  # steps that fail to halve a residual which rounding could explain
+
 
 def project(problem: Subproblem, z: Floats, deadline: float, iterations: int = 100) -> Floats:
     """A point near z that satisfies the constraints to rounding, or else a local minimiser of their violation.
@@ -18,17 +20,23 @@ def project(problem: Subproblem, z: Floats, deadline: float, iterations: int = 1
     """
     start, c = z, problem.values(z)[1]
     norm, damping, slow = float(np.linalg.norm(problem.residual(c))), 1e-3, 0
+    idle = 0
     for _ in range(iterations):
         residual = problem.residual(c)
         if not 1e-30 < norm < np.inf or time.monotonic() > deadline or problem.diverged(z - start):
             break
-        if norm < 1e-6 and (np.abs(residual) <= problem.noise(z)[1]).all():
+        noise = problem.noise(z)[1] if norm < 1e-6 else np.zeros(1)
+        if (np.abs(residual) <= noise).all():
             break
         jacobian = problem.derivatives(z)[1]
         for _ in range(12):
             trial = problem.clip(z + _step(problem, z, c, jacobian, damping * min(norm, 1.0)))
             trial_c = problem.values(trial)[1]
-            if (trial_norm := float(np.linalg.norm(problem.residual(trial_c)))) < norm:
+            trial_norm = float(np.linalg.norm(problem.residual(trial_c)))
+            idle += bool(norm <= np.linalg.norm(noise) and not trial_norm < norm / 2)
+            if idle >= _IDLE:
+                return trial if trial_norm < norm else z
+            if trial_norm < norm:
                 break
             if norm < 1e-15 or time.monotonic() > deadline:
                 return z
