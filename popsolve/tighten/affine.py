@@ -121,3 +121,9 @@ def centre_and_radius(bounds: Floats) -> tuple[Floats, Floats]:
     centre = (bounds[0] - bounds[1]) / 2
     centre[~np.isfinite(centre)] = 0.0
     return centre, np.maximum(bounds[0] - centre, bounds[1] + centre) * (1 + 1e-15)
+
+
+def reached(centres: Floats, radii: Floats, reach: Floats) -> Floats:
+    """The boxes in which t and -t stay below `reach`, where x = centre + radius * t. Rounded outward."""
+    steps = reach * radii
+    return up(np.array([centres, -centres]) + steps + 1e-15 * np.abs(steps))

@@ -11,7 +11,7 @@ from popsolve.presolve.model import Model
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import spans, split_worst
 from popsolve.search.trees.frontier import Nodes
-from popsolve.tighten.affine import Forms
+from popsolve.tighten.affine import Forms, reached
 from popsolve.tighten.contract import Contractor, inhabited
 from popsolve.tighten.simplex import Programmes
 from popsolve.tighten.solved import solved
@@ -89,8 +89,7 @@ class AffineBounder(Bounder):
         return Programmes(costs, *rows, cutoff - constant), constant
 
     def _narrowed(self, forms: Forms, programmes: Programmes, bounds: Floats, gaps: Floats) -> Floats:
-        reach = programmes.box(gaps).transpose(0, 2, 1) * forms.radii
-        ends = up(np.array([forms.centres, -forms.centres]) + reach + 1e-15 * np.abs(reach))
+        ends = reached(forms.centres, forms.radii, programmes.box(gaps).transpose(0, 2, 1))
         boxes = np.fmin(bounds[:, self.variables], np.where(np.isfinite(forms.radii), ends, np.inf))
         return np.where(self._integer[:, None], np.floor(boxes), boxes)
 

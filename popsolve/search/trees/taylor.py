@@ -15,7 +15,7 @@ from popsolve.sdp import tiny
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import split_worst
 from popsolve.search.trees.frontier import Nodes
-from popsolve.tighten.affine import centre_and_radius
+from popsolve.tighten.affine import centre_and_radius, reached
 from popsolve.tighten.contract import inhabited
 from popsolve.tighten.quadrics import Quadrics
 from popsolve.tighten.simplex import Programmes
@@ -127,8 +127,7 @@ class TaylorBounder(Bounder):
     def _narrowed(self, found: _Bounded, reach: Floats, cutoff: float) -> _Bounded:
         """From points, and upper bounds on t and on -t, in each box's own frame."""
         centres, radii = centre_and_radius(found.nodes.boxes)
-        reach = reach * radii
-        boxes = np.fmin(found.nodes.boxes, up(np.array([centres, -centres]) + reach + 1e-15 * np.abs(reach)))
+        boxes = np.fmin(found.nodes.boxes, reached(centres, radii, reach))
         boxes = np.where(self._integer[:, None], np.floor(boxes), boxes)
         alive = (found.nodes.bounds < cutoff) & inhabited(boxes)
         shares = found.shares * np.nan_to_num((boxes[0] + boxes[1]) / (2 * radii))
