@@ -13,11 +13,14 @@ import numpy as np
 from popsolve.relax.monomials import Rules
 from popsolve.relax.plan import ONE, Multiplier, Plan, weight_degree
 from popsolve.sdp.equalities import DENSE_SHARE, LARGEST_ELIMINATION
+from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.program import Sdp
+from popsolve.sdp.schur import IN_FULL
 
 _ITERATIONS = 18
 _NETWORK = 50  # cliques, from which order 1 takes twice as many
 _FLOPS = 6e10
+_FILLED, _SECONDS_A_PAIR = 50_000, 3e-7  # terms; and in a whole solve
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,14 @@ def of_sdp(sdp: Sdp) -> Cost:
     seconds = _ITERATIONS * (work + fill**2 / max(moments, 1) / 3 / _FLOPS)
     blocks = [group for group in sdp.groups if group.size > 1]
     return Cost(moments, sum(g.count for g in blocks), max((g.size for g in blocks), default=0), seconds, 24 * fill)
+
+
+def of_fill(lmi: Lmi) -> float:
+    """The seconds for blocks that eliminated equalities have filled: each pair of their unknowns is summed singly."""
+    if not lmi.equalities.rank or lmi.matrix.nnz < _FILLED:
+        return 0.0
+    counts = np.diff(lmi.uses.indptr)[sum(group.count for group in lmi.groups if group.size == 1) :]
+    return _SECONDS_A_PAIR * float(np.square(counts[counts <= IN_FULL * lmi.m], dtype=float).sum()) / 2
 
 
 def _shape(part: Multiplier, rules: Rules) -> tuple[int, int, int, int]:

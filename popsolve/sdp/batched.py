@@ -147,7 +147,11 @@ class _System:
 
 
 def solve(lmi: Lmi, request: Request) -> SdpSolution:
-    state = _Embedding(lmi)
+    try:
+        with threads.until(request.deadline + _GRACE):
+            state = _Embedding(lmi)
+    except threads.OutOfTime:
+        return SdpSolution(NAME, "time_limit")
     best = safest = now = state.measure(request)
     sound: Newton | None = None
     status, waiting, iteration, clock = None, 0, 0, 0.0

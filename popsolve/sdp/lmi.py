@@ -61,6 +61,15 @@ class Lmi:
         places = _views(np.arange(len(self.index)), self.stacks)
         return np.concatenate([stack.transpose(0, 2, 1).ravel() for stack in places])
 
+    @cached_property
+    def uses(self) -> csr_array:
+        """A row for each block, with the unknowns that stand in it."""
+        classes = np.concatenate([np.full(group.count, group.entries.shape[1]) for group in self.groups])
+        starts = self.matrix.indptr[np.append(0, np.cumsum(classes))]
+        uses = csr_array((np.ones(self.matrix.nnz), self.matrix.indices.copy(), starts), (len(classes), self.m))
+        uses.sum_duplicates()
+        return uses
+
     def apply(self, w: Floats) -> Floats:
         return np.asarray((self.matrix @ w).take(self.index, mode="clip"))
 

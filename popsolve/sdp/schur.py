@@ -8,12 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.algebra.arrays import Floats, Ints, ragged
-from popsolve.sdp import cholesky, compiled, dense
+from popsolve.sdp import cholesky, compiled, dense, threads
 from popsolve.sdp.fronts import Fronts
 from popsolve.sdp.hankel import SMALL, LargePattern, pair_index, small_pattern
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.program import Group
 
+IN_FULL = 0.6  # a block with this share of all unknowns adds a whole matrix product to a dense M
 _NARROW = 200  # diagonals of a band, below the main one
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
 
@@ -75,10 +76,7 @@ class Schur:
         order = np.arange(m)
         remaining = lmi.equalities.remaining
         if remaining is not None or (storage != "dense" and (m > 500 or storage != "auto")):
-            blocks = np.concatenate([np.full(g.count, g.entries.shape[1]) for g in lmi.groups])
-            starts = lmi.matrix.indptr[np.append(0, np.cumsum(blocks))]
-            uses = csr_array((np.ones(lmi.matrix.nnz), lmi.matrix.indices.copy(), starts), (len(blocks), m))
-            uses.sum_duplicates()
+            uses = lmi.uses
             if remaining is not None:
                 self._storage: cholesky.Storage = cholesky.Saddle(csr_array(uses.T @ uses), remaining)
                 return order
@@ -245,10 +243,11 @@ class _Blocks:
         self._maps: list[tuple[Floats | csr_array, Ints | None, Ints | None]] = []
         shared: dict[int, Ints] = {}
         for entries in group.entries[blocks]:
+            threads.check_time()
             rows = matrix[entries if self._large is None else entries[self._large.order]]
             used = np.unique(rows.indices).astype(np.intp)
             sources = targets = None
-            if not (isinstance(storage, cholesky.Dense) and len(used) > 0.6 * m):
+            if not (isinstance(storage, cholesky.Dense) and len(used) > IN_FULL * m):
                 rows = rows[:, used]
                 j, i = np.triu_indices(len(used))  # by columns, in which order a sparse storage finds them fastest
                 sources, targets = shared.setdefault(len(used), i * len(used) + j), storage.places(used[i], used[j])

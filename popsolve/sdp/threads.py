@@ -67,12 +67,17 @@ def managed(wanted: int | None = None) -> Iterator[int]:
 
 @contextlib.contextmanager
 def until(deadline: float) -> Iterator[None]:
-    """After that time, `each` raises OutOfTime between two jobs."""
+    """After that time, `check_time` raises OutOfTime, and so does `each` between two jobs."""
     token = _deadline.set(deadline)
     try:
         yield
     finally:
         _deadline.reset(token)
+
+
+def check_time() -> None:
+    if time.monotonic() > _deadline.get():
+        raise OutOfTime
 
 
 def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> None:
@@ -81,8 +86,7 @@ def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> 
 
     def drain() -> None:
         for job in queue:
-            if time.monotonic() > _deadline.get():
-                raise OutOfTime
+            check_time()
             work(job)
 
     count = min(cores[0], len(jobs), int(seconds / _WORTHWHILE)) if cores else 1

@@ -1,15 +1,19 @@
 """The Schur complement against its definition, and the KKT solver against CVXOPT's own."""
 
+import math
+
 import cvxopt
 import cvxopt.misc
 import numpy as np
 import pytest
 from random_sdps import general, hankel, sdp_of
 
+from popsolve.sdp import batched
 from popsolve.sdp.conelp import KktSolver
 from popsolve.sdp.fronts import Fronts
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur
+from popsolve.sdp.solution import Request
 
 UNKNOWNS = 70
 STORAGES = ["auto", "dense", "banded", "cholmod"]
@@ -92,3 +96,9 @@ def test_a_network_of_small_cliques_around_a_large_one_is_not_factored_in_panels
     blocks = [(general(24), np.eye(300, m + 1, 1))]
     blocks += [(general(2), np.eye(3, m + 1, start)) for start in range(299, m - 1, 2)]
     assert not isinstance(Schur(Lmi(sdp_of(np.ones(m + 1), blocks)))._storage, Fronts)
+
+
+def test_planning_ends_at_the_deadline():
+    lmi = random_lmi(np.random.default_rng(0), "many terms")
+    solution = batched.solve(lmi, Request(deadline=-math.inf))
+    assert (solution.status, solution.duals) == ("time_limit", [])
