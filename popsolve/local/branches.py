@@ -74,9 +74,12 @@ def _follow(
     """Takes the row with the fewest open variables, and solves it for one of them."""
     curve: dict[int, Germ] = {}
     rows = [rows[k] for k in rng.permutation(len(rows))]
+    supports = list(map(exact.support, rows))  # the variables that are still open
     while rows:
-        row = rows.pop(min(range(len(rows)), key=lambda k: len(exact.support(rows[k]) - curve.keys())))
-        unknown = sorted(exact.support(row) - curve.keys())
+        counts = list(map(len, supports))
+        row, unknown = rows.pop(k := counts.index(min(counts))), sorted(supports.pop(k))
+        for support in supports:
+            support.difference_update(unknown)
         powers = {i: max(m.count(i) for m in row) for i in unknown if not model.integer[i]}
         choices = sorted((i for i in powers if powers[i] <= 2), key=lambda i: powers[i] * rng.random())
         curve |= {i: Germ.of(drivers[i]) for i in unknown if i not in choices[:1]}

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from itertools import combinations
+from itertools import groupby
+
+import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.algebra.arrays import Ints
 from popsolve.algebra.exact import Terms
 from popsolve.relax.cliques import Cliques
 
 _TERMS = 60_000  # of all products together, unless the relaxation is itself larger
-_LONG_ROWS = 2500
+_LONG, _LONG_ROWS = 12, 2500  # terms, and the most products with more
 
 
 def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]]:
@@ -21,17 +24,23 @@ def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]
         for clique in cliques.containing(variables):
             members.setdefault(clique, []).append(k)
     budget = max(_TERMS, 20 * sum(math.comb(len(clique) + 2, 2) for clique in members))
-    pairs: set[tuple[int, int]] = set()
-    for group in members.values():
-        shortest = sorted(group, key=lambda k: len(factors[k]))[: math.isqrt(budget)]
-        pairs.update(
-            (a, b) for a, b in combinations(sorted(shortest), 2) if supports[a] != supports[b] or len(supports[a]) > 1
-        )
+    groups = [sorted(sorted(group, key=lambda k: len(factors[k]))[: math.isqrt(budget)]) for group in members.values()]
     chosen = [(k, -1) for k, g in enumerate(factors) if len(supports[k]) == 1 and exact.degree(g) == 1]
-    long_rows = 0
-    for size, a, b in sorted((len(factors[a]) * len(factors[b]), a, b) for a, b in pairs):
-        budget, long_rows = budget - size, long_rows + (size > 12)
-        if budget < 0 or long_rows > _LONG_ROWS:
-            break
-        chosen.append((a, b))
-    return chosen
+    a, b = _pairs(groups, len(factors))
+    alone = np.array([min(variables) if len(variables) == 1 else -1 - k for k, variables in enumerate(supports)])
+    a, b = (side[alone[a] != alone[b]] for side in (a, b))
+    lengths = np.fromiter(map(len, factors), np.intp, len(factors))
+    order = np.argsort(lengths[a] * lengths[b], kind="stable")
+    sizes = lengths[a[order]] * lengths[b[order]]
+    kept = order[(np.cumsum(sizes) <= budget) & (np.cumsum(sizes > _LONG) <= _LONG_ROWS)]
+    return chosen + list(zip(a[kept].tolist(), b[kept].tolist(), strict=True))
+
+
+def _pairs(groups: list[list[int]], count: int) -> tuple[Ints, Ints]:
+    """Those within any group, each once, in ascending order."""
+    keys = [np.zeros(0, np.intp)]
+    for length, same in groupby(sorted(set(map(tuple, groups)), key=len), len):
+        table, (i, j) = np.array(list(same), np.intp), np.triu_indices(length, 1)
+        keys.append((table[:, i] * count + table[:, j]).ravel())
+    ordered = np.sort(np.concatenate(keys))
+    return np.divmod(ordered[np.diff(ordered, prepend=-1) > 0], max(count, 1))

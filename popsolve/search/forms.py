@@ -52,7 +52,9 @@ def recentred(search: Search) -> Presolved | None:
     frame = centred(search.model, (search.model.lower, search.model.upper), x, search.form.guessed)
     if frame is None or points.is_far(x):
         return None
-    further = points.local.refine(x, deadline=search.context.deadline)
+    lower, upper = search.model.lower, search.model.upper
+    held = search.model.integer & np.isfinite(upper - lower)  # they cannot run off, and a search among them is dear
+    further = points.local.refine(x, np.where(held, x, lower), np.where(held, x, upper), search.context.deadline)
     if np.abs(further).max() > 2 * np.abs(x).max():  # the descent was running off, not arriving
         return None
     return replace(search.form.reframed(frame), guessed=False)
