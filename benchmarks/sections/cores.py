@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
+import statistics
 from dataclasses import replace
 
 from benchmarks import own
 from benchmarks.report import Report, ratio
 from benchmarks.verdicts import TOLERANCE
 
-_OPEN = ("maxcut/g05_100.0.mc", "random/d3-n19-pos50-v1.gms")  # hard enough to fill most of the time
+# Hard enough to fill most of the time. Two cores close the first, so its tree's narrow end counts too.
+_OPEN = ("maxcut/g05_100.0.mc", "maxcut/pm1d_100.0.mc", "random/d3-n19-pos50-v1.gms")
 _SECONDS = 20.0
 
 
@@ -21,11 +23,13 @@ def cores(report: Report) -> None:
         return
     for name in _OPEN:
         options = f"--gap {TOLERANCE} --time-limit {min(_SECONDS, settings.time_limit)}"
-        one, two = (own.once(folder / name, options, replace(settings, threads=k), warm=True) for k in (1, 2))
-        report.figures += [{"file": name, "one": one, "two": two}]
-        report.at_least(
-            f"{name}: two cores visit 1.6 times the nodes", ratio(_nodes(two.details), _nodes(one.details)), 1.6
-        )
+        ratios = []
+        for _ in range(settings.repeats):  # in turns, since the machine's speed drifts
+            one, two = (own.once(folder / name, options, replace(settings, threads=k), warm=True) for k in (1, 2))
+            report.figures += [{"file": name, "one": one, "two": two}]
+            ratios.append(ratio(_nodes(two.details), _nodes(one.details)) or 0.0)
+        report.say(f"{name}: {', '.join(f'{r:.2f}' for r in ratios)} times the nodes.")
+        report.at_least(f"{name}: two cores visit 1.6 times the nodes, in the median", statistics.median(ratios), 1.6)
     graphs = sorted(path for path in folder.glob("maxcut/*") if re.match("g05_60|pm1s", path.name))
     options = f"--gap {TOLERANCE} --time-limit {settings.time_limit}"
     results = [own.once(path, options, settings, timeout=2 * settings.time_limit).details for path in graphs]
