@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Literal
 
 from popsolve.algebra import exact, numbers
 from popsolve.algebra.exact import Monomial
-from popsolve.algebra.graph import Graph, Sum, add_into, nodes_below
+from popsolve.algebra.graph import Graph, Sum, add_into, is_flat, nodes_below
 
 # All that can be multiplied out; only what relaxations can then handle; or nothing.
 View = Literal["expanded", "practical", "lifted"]
@@ -44,7 +44,7 @@ class Expansion:
         return nodes_below(self.definitions, sums)
 
     def _expand(self, terms: Sum) -> Sum:
-        if not self._limit or min(chain.from_iterable(terms), default=0) >= 0:
+        if not self._limit or is_flat(terms):
             return terms
         total: Sum = {}
         for monomial, c in terms.items():

@@ -12,7 +12,7 @@ from popsolve.algebra import exact, numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.expansion import Expansion
 from popsolve.algebra.functions import INVERSE, LOG_OF_BASE, SQRT, Function
-from popsolve.algebra.graph import Graph, Sum, Undefined, check_range, symbols, terms_at
+from popsolve.algebra.graph import Graph, Sum, Undefined, check_range, is_flat, symbols, terms_at
 from popsolve.errors import LimitError
 
 _NO_NODES = Graph()
@@ -70,7 +70,7 @@ class Formula:
     def degree(self) -> int:
         """A call counts as a variable. It is multiplied out only if its highest terms cancel."""
         graph = self.graph
-        if not graph.definitions or min(exact.support(self.written), default=0) >= 0:
+        if not graph.definitions or is_flat(self.written):
             return exact.degree(self.written)
         top = _highest(self.written, graph)
         # Squares of one sign cannot cancel each other, so one of them may settle it.

@@ -141,9 +141,8 @@ class Graph(Builder):
             key += 1
         check_range(definition)
         node = self._known[key] = -1 - len(self.definitions)
-        flat = min(chain.from_iterable(definition), default=0) >= 0
         self.definitions[node] = definition
-        self._degrees[node] = max(map(len if flat else self.degree_of, definition), default=0)
+        self._degrees[node] = max(map(len if is_flat(definition) else self.degree_of, definition), default=0)
         if function is not None:
             self.calls[node], self._degrees[node] = function, 1
         return node
@@ -197,6 +196,11 @@ def nodes_below(definitions: Mapping[int, Sum], sums: Iterable[Sum], known: Cont
         found.update(new)
         level = map(definitions.__getitem__, new)
     return sorted(found, reverse=True)
+
+
+def is_flat(terms: Sum) -> bool:
+    """Whether no node stands in it."""
+    return min(chain.from_iterable(terms), default=0) >= 0
 
 
 def symbols(sums: Iterable[Sum]) -> set[int]:

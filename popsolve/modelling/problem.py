@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from popsolve.algebra import exact
 from popsolve.algebra.formula import Formula
-from popsolve.algebra.graph import Graph, symbols
+from popsolve.algebra.graph import Graph
 from popsolve.algebra.numbers import Number, meant, precise
 from popsolve.algebra.ranges import formula_range
 from popsolve.errors import UnsupportedError, UsageError
@@ -75,14 +75,6 @@ class Constraint:
     name: str
     body: Formula
     relation: Relation
-
-    def defines(self, z: int) -> bool:
-        """Whether the variable stands in a linear term of its own, and nowhere else."""
-        if (z,) not in self.body.written:
-            return False
-        rest, graph = dict(self.body.written), self.body.graph
-        del rest[(z,)]
-        return z not in symbols([rest, *(graph.definitions[node] for node in graph.below([rest]))])
 
     def without(self, monomial: tuple[int, ...]) -> Formula:
         return Formula({m: c for m, c in self.body.written.items() if m != monomial}, self.body.graph)
@@ -259,7 +251,11 @@ class Problem:
         z = self.objective_variable
         if z is None:
             return None
-        rows = [k for k, row in enumerate(self.constraints) if row.relation == "==" and row.defines(z)]
+        rows = [
+            k
+            for k, row in enumerate(self.constraints)
+            if row.relation == "==" and (z,) in row.body.written and z not in row.without((z,)).variables
+        ]
         return rows[0] if len(rows) == 1 else min(rows, key=lambda k: self.constraints[k].body.degree, default=None)
 
     @cached_property
