@@ -1,5 +1,9 @@
 """What popsolve raises on bad input. `kind` is the `error.kind` of the result JSON."""
 
+from typing import Any
+
+_PLEASE_REPORT = ". This is a fault in popsolve; please report it with the input"
+
 
 class Error(Exception):
     """Bad input or usage. `source` is the text of the offending line, and `column` counts from 1."""
@@ -60,6 +64,14 @@ class UnknownName(UsageError, KeyError):
     """A result is asked for a variable that it lacks."""
 
 
+class Contradiction(Error):
+    """Two proofs disagree, so one of them is wrong."""
+
+    def __init__(self, message: str, *place: Any) -> None:
+        """A copy from another process has its advice already."""
+        super().__init__(message.removesuffix(_PLEASE_REPORT) + _PLEASE_REPORT, *place)
+
+
 def internal(cause: BaseException) -> Error:
     """A bug as an error, with the place that a bug report needs."""
     trace, place = cause.__traceback__, ""
@@ -68,6 +80,4 @@ def internal(cause: BaseException) -> Error:
         if module.startswith("popsolve"):
             place = f" (in {module}, line {trace.tb_lineno})"
         trace = trace.tb_next
-    return Error(
-        f"{type(cause).__name__}: {cause}{place}. This is a fault in popsolve; please report it with the input"
-    )
+    return Error(f"{type(cause).__name__}: {cause}{place}{_PLEASE_REPORT}")

@@ -10,6 +10,7 @@ _RULES = {
     "arctan": gmpy2.atan,
     "errorf": lambda t: gmpy2.erfc(-t / gmpy2.sqrt(2)) / 2,
     "log of a base": lambda t: gmpy2.log(t) if t else mpfr(-1e6),
+    "entropy": lambda t: -t * gmpy2.log(t) if t else mpfr(0),
     "xlogx": lambda t: t * gmpy2.log(t),
 }
 
@@ -20,6 +21,10 @@ def call(function, t):
         t = mpfr(mpq(t))
         if function.exponent is not None or function.degree:
             value = t ** mpfr(function.exponent or function.degree)
+        elif function.base is not None:
+            value = mpfr(function.base) ** t
+        elif function.weight is not None:
+            value = gmpy2.log1p(function.weight * gmpy2.exp(t))
         else:
             value = (_RULES.get(function.name) or getattr(gmpy2, function.name))(t)
         if not gmpy2.is_finite(value) or abs(value) > mpfr("1e2000"):

@@ -16,8 +16,10 @@ Rational = Any  # gmpy2.mpq
 # No coefficient is zero, and no function here changes its arguments.
 Terms = dict[Monomial, Rational]
 
-ZERO, ONE = mpq(0), mpq(1)
-_MANY_TERMS, _FEW_VARIABLES = 150, 24
+ZERO = mpq(0)
+ONE = mpq(1)
+_MANY_TERMS = 150  # from which FLINT substitutes faster
+_FEW_VARIABLES = 24  # up to which it does
 
 
 def rational(number: Any) -> Rational:
@@ -198,22 +200,7 @@ class Substitution:
         new = sorted(set().union(*map(support, images)))
         if not new or max(len(old), len(new)) > _FEW_VARIABLES or degree(terms) < 3 or max(map(len, images)) < 2:
             return None
-        import flint
-
-        def converted(polynomial: Terms, variables: list[int]) -> Any:
-            ring = flint.fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
-            return ring.from_dict(
-                {
-                    tuple(map(m.count, variables)): flint.fmpq(int(c.numerator), int(c.denominator))
-                    for m, c in polynomial.items()
-                }
-            )
-
-        result = converted(terms, old).compose(*(converted(image, new) for image in images))
-        return {
-            tuple(chain.from_iterable(map(repeat, new, map(int, powers)))): mpq(int(c.p), int(c.q))
-            for powers, c in zip(result.monoms(), result.coeffs(), strict=True)
-        }
+        return _from_flint(_to_flint(terms, old).compose(*(_to_flint(image, new) for image in images)), new)
 
     def _product(self, monomial: Monomial) -> Terms:
         known = len(monomial)
@@ -225,6 +212,30 @@ class Substitution:
             factor: Terms = {(monomial[k],): ONE} if image is None else image
             product = self._products[monomial[: k + 1]] = multiply(product, factor) if k else factor
         return product
+
+
+def factored(terms: Terms) -> list[Terms]:
+    """The irreducible factors of a polynomial that is no constant, each as often as it divides it."""
+    variables = sorted(support(terms))
+    unit, parts = _to_flint(terms, variables).factor()
+    first, *others = (_from_flint(part, variables) for part, times in parts for _ in range(times))
+    return [scaled(first, mpq(int(unit.p), int(unit.q))), *others]
+
+
+def _to_flint(terms: Terms, variables: list[int]) -> Any:
+    import flint
+
+    ring = flint.fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
+    return ring.from_dict(
+        {tuple(map(m.count, variables)): flint.fmpq(int(c.numerator), int(c.denominator)) for m, c in terms.items()}
+    )
+
+
+def _from_flint(polynomial: Any, variables: list[int]) -> Terms:
+    return {
+        tuple(chain.from_iterable(map(repeat, variables, map(int, powers)))): mpq(int(c.p), int(c.q))
+        for powers, c in zip(polynomial.monoms(), polynomial.coeffs(), strict=True)
+    }
 
 
 def _collect(items: Iterable[tuple[Monomial, Rational]], total: Terms | None = None) -> Terms:

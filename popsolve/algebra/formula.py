@@ -20,14 +20,25 @@ _LONGEST_TEXT = 100_000_000
 
 
 class Formula:
-    """`written` is a sum over the variables and the nodes of `graph`. It has no zero term, and never changes."""
+    """`written` is a sum over the variables and the nodes of `graph`. It has no zero term, and never changes.
 
-    __slots__ = ("_expanded", "graph", "written")
+    `cancelled` has the calls that are not defined everywhere and whose terms came to 0, as in log(x) - log(x).
+    """
+
+    __slots__ = ("_expanded", "cancelled", "graph", "written")
 
     def __init__(self, written: Sum | None = None, graph: Graph = _NO_NODES) -> None:
-        self.graph, self.written = graph, {monomial: c for monomial, c in (written or {}).items() if c}
+        written = graph.settled(written or {})
+        self.graph, self.written = graph, {monomial: c for monomial, c in written.items() if c}
+        zeros = {m: 0 for m, c in written.items() if not c} if len(self.written) < len(written) else {}
+        self.cancelled = tuple(graph.guards([zeros])) if zeros else ()
         self._expanded: Sum | None = None
         check_range(self.written)
+
+    @property
+    def with_cancelled(self) -> Sum:
+        """The terms from which the same formula is made, with the same domain."""
+        return {(node,): 0 for node in self.cancelled} | self.written if self.cancelled else self.written
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Formula):
@@ -56,14 +67,15 @@ class Formula:
 
     @property
     def variables(self) -> set[int]:
-        sums = [self.written, *(self.graph.definitions[node] for node in self.graph.below([self.written]))]
+        terms = self.with_cancelled
+        sums = [terms, *(self.graph.definitions[node] for node in self.graph.below([terms]))]
         return {i for i in symbols(sums) if i >= 0}
 
     @property
     def functions(self) -> set[str]:
         """The names of those that it calls."""
         calls = self.graph.calls
-        found = {calls[node].name for node in self.graph.below([self.written] * bool(calls)) if node in calls}
+        found = {calls[node].name for node in self.graph.below([self.with_cancelled] * bool(calls)) if node in calls}
         return {"power" if name == LOG_OF_BASE.name else name for name in found}
 
     @property
@@ -111,7 +123,7 @@ class Formula:
                 plus, minus = "+ ", "- "
 
         room = _LONGEST_TEXT
-        for node in self.graph.below([self.written]):
+        for node in self.graph.below([self.with_cancelled]):
             definition = self.graph.definitions[node]
             room -= sum(len(texts[i]) for monomial in definition for i in set(monomial) if i < 0)
             if room < 0:  # a node is spelt out wherever it is used, so the text can grow exponentially
@@ -123,7 +135,8 @@ class Formula:
                 else f"({inner})"
             )
             texts[node] = _call_text(self.graph.calls[node], bracketed) if node in self.graph.calls else bracketed
-        return "\n".join(terms(self.written)).split("\n") if self.written else ["0"]
+        stated = self.written | {(node,): 0 for node in self.cancelled if (node,) not in self.written}
+        return "\n".join(terms(stated)).split("\n") if stated else ["0"]
 
 
 def _highest(terms: Sum, graph: Graph) -> Sum:
@@ -146,6 +159,10 @@ def _call_text(function: Function, bracketed: str) -> str:
     """In a spelling that GAMS and .pop share."""
     if function is INVERSE:
         return f"(1/{bracketed})"
+    if function.base is not None:
+        return f"(({numbers.as_text(function.base)})**{bracketed})"
+    if function.weight is not None:
+        return f"log(1 + {numbers.as_text(function.weight)}*exp{bracketed})"
     if function.exponent is not None and function is not SQRT:
         return f"({bracketed}**({numbers.as_text(function.exponent)}))"
     return ("log" if function is LOG_OF_BASE else function.name) + bracketed

@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from gmpy2 import mpq
+from gmpy2 import log, mpfr, mpq
 
 from popsolve.algebra.exact import Rational
 
 # It takes the module of array functions and the argument, so that reading a file need not import NumPy.
 Rule = Callable[[Any, Any], Any]
 
-_INF, _PI = math.inf, math.pi
+_INF = math.inf
+_PI = math.pi
+_PRECISE_BITS = 200  # so that the logarithm of a number near 1 keeps all the digits of a float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,12 +37,15 @@ class Function:
     lowest: float = -_INF  # argument
     open: bool = False  # it is undefined at `lowest`
     range: tuple[float, float] = (-_INF, _INF)
+    asymptotic: bool = False  # it reaches neither end of its range
     turns: tuple[float, ...] = ()
     flexes: tuple[float, ...] = ()
     poles: tuple[float, ...] = ()
     period: float = 0.0
     exponent: Rational | None = None  # if it is a power
     degree: int = 0  # if it is a whole power
+    base: Rational | None = None  # if it is base^t
+    weight: Rational | None = None  # if it is log(1 + weight exp(t))
 
     def __repr__(self) -> str:
         return self.name
@@ -48,6 +53,10 @@ class Function:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.degree:
             return whole_power, (self.degree,)
+        if self.base is not None:
+            return exponential, (self.base,)
+        if self.weight is not None:
+            return softplus, (self.weight,)
         return (named, (self.name,)) if self.exponent is None else (power, (self.exponent,))
 
     @property
@@ -81,6 +90,7 @@ def power(exponent: Rational) -> Function:
         lowest=0.0,
         open=p < 0,
         range=(0.0, _INF),
+        asymptotic=p < 0,
         exponent=exponent,
     )
 
@@ -97,6 +107,53 @@ def whole_power(k: int) -> Function:
         flexes=(0.0,) * (k % 2),
         degree=k,
     )
+
+
+@cache
+def exponential(base: Rational) -> Function:
+    """base^t, for a base above 0 other than 1. As exp(t log(base)) it would rest on a rounded constant."""
+    rate = float(log(mpfr(base, _PRECISE_BITS)))
+    return Function(
+        "exp",
+        lambda np, t: np.exp(rate * t),
+        lambda np, t: rate * np.exp(rate * t),
+        lambda np, t: rate**2 * np.exp(rate * t),
+        lambda s: (s * _constant(s, base).log()).exp(),
+        lambda np, y: np.log(y) / rate,
+        range=(0.0, _INF),
+        asymptotic=True,
+        base=base,
+    )
+
+
+@cache
+def softplus(weight: Rational) -> Function:
+    """log(1 + weight exp(t)), which stays within the range of floats where exp(t) does not."""
+    shift = float(log(mpfr(weight, _PRECISE_BITS)))
+
+    def slope(np: Any, t: Any) -> Any:
+        return 1 / (1 + np.exp(-shift - t))
+
+    def series(s: Any) -> Any:
+        """Of 1 + a tiny number, a ball's logarithm would have no digit left."""
+        grown = _constant(s, weight) * s.exp()
+        logarithm = (1 + grown).log()
+        return logarithm - logarithm[0] + grown[0].log1p()
+
+    return Function(
+        "softplus",
+        lambda np, t: np.logaddexp(0.0, shift + t),
+        slope,
+        lambda np, t: slope(np, t) / (1 + np.exp(t + shift)),
+        series,
+        range=(0.0, _INF),
+        asymptotic=True,
+        weight=weight,
+    )
+
+
+def _constant(series: Any, value: Rational) -> Any:
+    return (0 * series + int(value.numerator)) / int(value.denominator)
 
 
 def _logarithm(name: str, base: int | None) -> Function:
@@ -132,7 +189,7 @@ def _density(np: Any, t: Any) -> Any:
 
 
 _TABLE = [
-    Function("exp", _exp, _exp, _exp, lambda s: s.exp(), lambda np, y: np.log(y), range=(0.0, _INF)),
+    Function("exp", _exp, _exp, _exp, lambda s: s.exp(), lambda np, y: np.log(y), range=(0.0, _INF), asymptotic=True),
     _logarithm("log", None),
     _logarithm("log2", 2),
     _logarithm("log10", 10),
@@ -147,6 +204,17 @@ _TABLE = [
         lowest=0.0,
         open=True,
         range=(-0.36787944117145, _INF),
+        turns=(1 / math.e,),
+    ),
+    # As in GAMS, -t log t with the value 0 at 0.
+    Function(
+        "entropy",
+        lambda np, t: np.where(t > 0, -t * np.log(t), 0.0),
+        lambda np, t: -np.log(t) - 1,
+        lambda np, t: -1 / t,
+        lambda s: -s * s.log(),
+        lowest=0.0,
+        range=(-_INF, 0.36787944117145),
         turns=(1 / math.e,),
     ),
     Function(
@@ -208,6 +276,7 @@ _TABLE = [
         lambda s: 1 - 2 / ((2 * s).exp() + 1),
         lambda np, y: np.arctanh(y),
         range=(-1.0, 1.0),
+        asymptotic=True,
         flexes=(0.0,),
     ),
     Function(
@@ -237,13 +306,20 @@ _TABLE = [
         lambda s: (-s / _root_of_two(s)).erfc() / 2,
         lambda np, y: _special().ndtri(y),
         range=(0.0, 1.0),
+        asymptotic=True,
         flexes=(0.0,),
     ),
 ]
 
-INVERSE, SQRT = power(mpq(-1)), power(mpq(1, 2))
+INVERSE = power(mpq(-1))
+SQRT = power(mpq(1, 2))
 FUNCTIONS = {function.name: function for function in (*_TABLE, SQRT)}
-ABS, EXP, LOG, XLOGX, LOG_OF_BASE = (FUNCTIONS[name] for name in ("abs", "exp", "log", "xlogx", "log of a base"))
+ABS = FUNCTIONS["abs"]
+ENTROPY = FUNCTIONS["entropy"]
+EXP = FUNCTIONS["exp"]
+LOG = FUNCTIONS["log"]
+LOG_OF_BASE = FUNCTIONS["log of a base"]
+XLOGX = FUNCTIONS["xlogx"]
 
 
 def named(name: str) -> Function:

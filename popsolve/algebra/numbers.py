@@ -13,7 +13,7 @@ MAX_DIGITS = 1000
 EXACT_BITS = 4096  # longer fractions are rounded, or a chain of products would take quadratic time
 _ROUNDED_BITS = 256
 
-Number = Any  # int or gmpy2.mpq
+Number = Any  # int or gmpy2.mpq; in a formula that is still being built, also constants.Inexact
 
 
 def number(text: str) -> Number:

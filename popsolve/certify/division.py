@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from gmpy2 import mpq
 
-from popsolve.algebra import exact, linear
+from popsolve.algebra import exact
 from popsolve.algebra.exact import Monomial, Terms
 from popsolve.certify.branch import Branch, Step, rounded_down
 from popsolve.certify.view import View
@@ -25,27 +25,8 @@ _FEW_SOURCES, _NARROWER = 5, 4.0
 
 def factorings(facts: dict[int, Terms]) -> dict[int, list[Terms]]:
     """The factors of those equations that have several, such as x y = 0."""
-    import flint
-
-    found = {}
-    for k, terms in facts.items():
-        variables = sorted(exact.support(terms))
-        if exact.degree(terms) < 2 or len(terms) > _FACTORED_TERMS or exact.degree(terms) > _FACTORED_TERMS:
-            continue
-        ring = flint.fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
-        given = ring.from_dict({tuple(map(m.count, variables)): linear.to_flint(c) for m, c in terms.items()})
-        unit, parts = given.factor()
-        factors = [
-            {
-                tuple(i for i, power in zip(variables, powers, strict=True) for _ in range(power)): linear.from_flint(c)
-                for powers, c in part.to_dict().items()
-            }
-            for part, times in parts
-            for _ in range(times)
-        ]
-        if len(factors) > 1:
-            found[k] = [exact.scaled(factors[0], linear.from_flint(unit)), *factors[1:]]
-    return found
+    small = {k: h for k, h in facts.items() if len(h) <= _FACTORED_TERMS and 1 < exact.degree(h) <= _FACTORED_TERMS}
+    return {k: factors for k, h in small.items() if len(factors := exact.factored(h)) > 1}
 
 
 def division(

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import time
 from typing import Any
 
 from popsolve import formats
+from popsolve.algebra import constants
 from popsolve.cli import streams
 from popsolve.cli.flags import FORMAT
 from popsolve.cli.parser import Flag, Parser
 from popsolve.cli.status import FAILED
-from popsolve.errors import FileError, ParseError
-from popsolve.formats.statement import Statement, stated
+from popsolve.errors import Error, FileError, ParseError
+from popsolve.formats.statement import Statement, differs_by_rounding, stated
 from popsolve.report.words import printable
 from popsolve.verify import fields, show
 from popsolve.verify.arithmetic import Arithmetic
@@ -25,8 +27,11 @@ _FLAGS = [
     FORMAT,
     Flag("--json", None, "print only JSON"),
 ]
-_DIGITS = 12
-_QUIET, _REFRESH = 1.0, 0.2  # seconds before progress shows, and between its updates
+_DIGITS = 12  # that are shown
+_RIGHT_DIGITS = 17  # of an irrational constant
+_DIGITS_OF_DOUBLES = 15
+_QUIET = 1.0  # seconds before progress shows
+_REFRESH = 0.2  # seconds between its updates
 _LONGEST_SHOWN = 300_000  # bytes of certificate
 
 
@@ -72,7 +77,7 @@ def run(argv: list[str]) -> int:
     watch = _Watch(certificate, arguments.show and length <= _LONGEST_SHOWN)
     record = {"schema": SCHEMA, "version": VERSION, "file": file, "certificate": path, "sense": statement.sense}
     try:
-        proved = check(statement, certificate, length, watch)
+        statement, proved, digits = _checked(statement, certificate, length, watch, (file, arguments.format))
     except fields.Invalid as fault:
         watch.clear()
         streams.err(f"{printable(path)}: not proved: {printable(str(fault))}\n")
@@ -86,8 +91,27 @@ def run(argv: list[str]) -> int:
             record | {"proved": True, "bound": certificate["bound"], "objective": objective, "fault": None}
         )
     else:
-        streams.out(_verdict(statement, proved) + (_shown(statement, watch) if arguments.show else ""))
+        streams.out(_verdict(statement, proved, digits) + (_shown(statement, watch) if arguments.show else ""))
     return 0
+
+
+def _checked(
+    statement: Statement, certificate: Any, length: int, watch: _Watch, source: tuple[str, str | None]
+) -> tuple[Statement, Proved, int]:
+    """With the statement that was checked, and the digits to which its constants are right.
+
+    Earlier releases rounded irrational constants to doubles, and their certificates speak of those numbers.
+    """
+    try:
+        return statement, check(statement, certificate, length, watch), _RIGHT_DIGITS
+    except fields.Invalid:
+        if statement.rounded:
+            with contextlib.suppress(fields.Invalid, Error), constants.as_doubles():
+                earlier = stated(formats.read(*source))._replace(rounded=True)
+                if differs_by_rounding(statement, earlier):
+                    watch.endings.clear()
+                    return earlier, check(earlier, certificate, length, watch), _DIGITS_OF_DOUBLES
+        raise
 
 
 def _load(path: str) -> tuple[Any, int]:
@@ -99,7 +123,7 @@ def _load(path: str) -> tuple[Any, int]:
         raise FileError(f"cannot read the file: {error.strerror}", path) from None
 
 
-def _verdict(statement: Statement, proved: Proved) -> str:
+def _verdict(statement: Statement, proved: Proved, digits: int) -> str:
     low = statement.sense == "min"
     extreme = "minimum" if low else "maximum"
     if proved.bound is None:
@@ -113,7 +137,7 @@ def _verdict(statement: Statement, proved: Proved) -> str:
         else:
             lines.append("The certificate has no exactly feasible point, so this is a bound only.")
     if statement.rounded:
-        lines.append("The problem's irrational constants were read as fractions, rounded to 17 digits.")
+        lines.append(f"The problem's irrational constants were read as fractions, right to {digits} digits.")
     lines.append(f"Checked {proved.steps:,} step{'s' * (proved.steps != 1)} in exact rational arithmetic.")
     return "\n".join(lines) + "\n"
 

@@ -60,7 +60,7 @@ def parse(data: bytes | str, format: str, name: str = "problem", file: str | Non
     with paused():
         source = getattr(reader, "decode", decode)(data, file)  # a format that may be binary decodes for itself
         problem = reader.read(source, name)
-    problem.warnings = tuple(source.warnings)
+    problem.warnings = (*source.warnings, *problem._powers_of_negatives())
     return problem
 
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import re
 from typing import Any
 
 from lark import Token
 
-from popsolve.algebra import numbers
+from popsolve.algebra import constants, numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.formula import Formula
-from popsolve.algebra.functions import FUNCTIONS, INVERSE
-from popsolve.algebra.graph import MAX_DEGREE, Graph, Sum, add_into, check_degree, constant
+from popsolve.algebra.graph import Graph, Sum, add_into, check_degree
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, LimitError, ParseError, UnsupportedError
 from popsolve.formats import diagnosis, functions
@@ -25,12 +23,9 @@ _FACTOR = re.compile(r"(?:(sqr|power)\()?(\w+)[,^]?(\d*)", re.IGNORECASE)
 _POWER = re.compile(
     r"([-+\s]*)(?:([\d.][\w.+-]*)\s*\*\s*)?(sqr)?\(((?:[^()]++|\([^()]*\))*)\)\s*(?:[*^]+\s*(\d+)\s*)?", re.IGNORECASE
 )
-_POWER_FUNCTIONS = ("power", "pow", "rpower", "vcpower", "cvpower")
 # Terms that may be copied, as when a long sum is negated or a `let` is used. It keeps reading linear.
-_FREE_WORK, _WORK_A_CHARACTER = 4_000_000, 20
-_SPELLINGS = {"ln": "log", "atan": "arctan"}
-_DISCONTINUOUS = ("floor", "ceil", "round", "trunc", "frac", "sign", "mod")
-_SHORT = 12  # characters
+_FREE_WORK = 4_000_000
+_WORK_A_CHARACTER = 20
 
 
 class Arithmetic(Reader):
@@ -47,6 +42,10 @@ class Arithmetic(Reader):
         """What a name stands for."""
         raise NotImplementedError
 
+    def pi(self) -> Number:
+        self.graph.rounded = True
+        return constants.pi()
+
     def formula(self, terms: Sum) -> Formula:
         return Formula(terms, self.graph)
 
@@ -58,11 +57,6 @@ class Arithmetic(Reader):
     def product(self, left: Sum, right: Sum) -> Sum:
         self.spend(len(left) + len(right))
         return self.graph.multiply(left, right)
-
-    def irrational(self, value: Number) -> Number:
-        """Notes that a constant has been rounded, unless it came out as a short number."""
-        self.graph.rounded |= len(numbers.as_text(value)) > _SHORT
-        return value
 
     def first_terms(self, terms: Token) -> Sum:
         return self.add_terms({}, "", terms)
@@ -139,7 +133,7 @@ class Arithmetic(Reader):
                 monomial = next(iter(value), ())
                 if len(monomial) != 1 or value != {monomial: 1}:
                     self._point_into(terms, name)
-                    value = self._raise(value, {(): exponent})
+                    value = self.graph.raised(value, {(): exponent})
                     return (), value if other is None else self.product(other, value)
                 self._factors[name] = monomial
         except Error:
@@ -167,35 +161,18 @@ class Arithmetic(Reader):
 
     def multiply(self, left: Sum, operator: Token, right: Sum) -> Sum:
         self.point_at(operator)
-        if operator[0] == "/":
-            divisor = constant(right)
-            if divisor is None:
-                return self.product(left, self.graph.call(INVERSE, right))
-            if not divisor:
-                raise ParseError("division by zero")
-            right = {(): self.graph.reciprocal(divisor)}
-        return self.product(left, right)
+        self.spend(len(left) + len(right))
+        return self.graph.divide(left, right) if operator[0] == "/" else self.graph.multiply(left, right)
 
     def multiply_signed(self, left: Sum, operator: Token, sign: Token, right: Sum) -> Sum:
         return self.multiply(left, operator, self.negate(sign, right))
 
     def raise_to(self, base: Sum, operator: Token, exponent: Sum) -> Sum:
         self.point_at(operator)
-        return self._raise(base, exponent)
+        return self.graph.raised(base, exponent)
 
     def raise_to_signed(self, base: Sum, operator: Token, sign: Token, exponent: Sum) -> Sum:
         return self.raise_to(base, operator, self.negate(sign, exponent))
-
-    def _raise(self, base: Sum, exponent: Sum) -> Sum:
-        n, value = constant(exponent), constant(base)
-        if n is None or value is None:
-            return self.graph.raised(base, exponent)
-        whole = n.denominator == 1
-        if whole and n >= 0 and n <= MAX_DEGREE:
-            return self.graph.power(base, int(n))
-        if whole and value and abs(n) <= MAX_DEGREE:
-            return self.graph.power({(): self.graph.reciprocal(value)}, int(-n))
-        return {(): self.irrational(functions.apply("the power", math.pow, [value, n]))}
 
     def number(self, token: Token) -> Sum:
         self.point_at(token)
@@ -220,44 +197,15 @@ class Arithmetic(Reader):
         self.check_brackets(opening[-1], closing)
         self.point_at(head)
         written = opening[:-1].rstrip()
-        name = written.lower()
-        if name == "sqr":
-            _check_count(written, arguments, range(1, 2))
-            return self.graph.power(arguments[0], 2)
-        if name in _POWER_FUNCTIONS:
-            _check_count(written, arguments, range(2, 3))
-            return self._raise(*arguments)
-        if name == "div":
-            _check_count(written, arguments, range(2, 3))
-            return Arithmetic.multiply(self, arguments[0], Token("TIMES", "/", head.start_pos), arguments[1])
-        if name not in functions.FUNCTIONS:
+        if (entry := functions.FUNCTIONS.get(written.lower())) is None:
             raise self.unknown_function(written)
-        function, counts = functions.FUNCTIONS[name]
-        values = [constant(argument) for argument in arguments]
-        _check_count(written, arguments, counts)
-        if any(value is None for value in values):
-            return self._of_variables(name, arguments)
-        return {(): self.irrational(functions.apply(name, function, values))}
-
-    def _of_variables(self, name: str, arguments: list[Sum]) -> Sum:
-        if name in ("min", "max"):
-            self.spend(sum(map(len, arguments)) * len(arguments).bit_length())
-            return self.graph.extreme(1 if name == "max" else -1, arguments)
-        if name == "sigmoid":
-            falling = self.graph.call(FUNCTIONS["exp"], self.product({(): -1}, arguments[0]))
-            return self.graph.call(INVERSE, add_into(falling, {(): 1}))
-        if (function := FUNCTIONS.get(_SPELLINGS.get(name, name))) is not None:
-            return self.graph.call(function, arguments[0])
-        if name in _DISCONTINUOUS:
-            raise UnsupportedError(f"{name}() of a variable is not supported, as it jumps; use an integer variable")
-        raise UnsupportedError(f"{name}() of a variable is not supported")
+        if not entry.least <= len(arguments) <= entry.most:
+            few = len(arguments) < entry.least < entry.most
+            wanted = f"{'at least ' * few}{entry.least} argument{'s' * (entry.least > 1)}"
+            raise ParseError(f"{written}() takes {wanted}, not {len(arguments)}")
+        self.spend(sum(map(len, arguments)) * (len(arguments) - 1).bit_length())
+        return entry.build(self.graph, *arguments)
 
     def unknown_function(self, name: str) -> Error:
-        hint = diagnosis.did_you_mean(name, ["sqr", "power", *functions.FUNCTIONS]) if len(name) > 2 else ""
+        hint = diagnosis.did_you_mean(name, list(functions.FUNCTIONS)) if len(name) > 2 else ""
         return UnsupportedError(f"the function {name}() is not supported" + (hint or f"; a product is {name}*(...)"))
-
-
-def _check_count(name: str, arguments: list[Sum], counts: range) -> None:
-    if len(arguments) not in counts:
-        wanted = f"{'at least ' * (len(arguments) < counts[0] < counts[-1])}{counts[0]} argument{'s' * (counts[0] > 1)}"
-        raise ParseError(f"{name}() takes {wanted}, not {len(arguments)}")

@@ -11,6 +11,9 @@ from popsolve.algebra.graph import Sum
 from popsolve.algebra.numbers import meant
 from popsolve.modelling.problem import Problem
 
+_LONG_BITS = 56  # of a fraction that stands for an irrational constant, at least
+_DOUBLE = mpq(1, 10**15)  # the relative error of a few operations on doubles
+
 Polynomial = dict[tuple[int, ...], Any]  # x0^2 x3 is the monomial (0, 0, 3); coefficients are rational and not 0
 
 
@@ -45,7 +48,7 @@ class Statement(NamedTuple):
 
 def stated(problem: Problem) -> Statement:
     graph = problem.graph
-    used = graph.below([*(formula.written for formula in problem.formulas), {(node,): 1 for node in graph.guards}])
+    used = graph.below([*(formula.written for formula in problem.formulas), {(node,): 1 for node in problem.guards}])
     numbers = {node: len(problem.variables) + k for k, node in enumerate(used)}
 
     def polynomial(terms: Sum, sign: int = 1) -> Polynomial:
@@ -72,3 +75,18 @@ def stated(problem: Problem) -> Statement:
         [[[polynomial(entry.written) for entry in row] for row in matrix.rows] for matrix in problem.matrices],
         graph.rounded,
     )
+
+
+def differs_by_rounding(accurate: Statement, other: Statement) -> bool:
+    """Whether they differ only in the last digits that a double has of a long constant."""
+
+    def agree(a: Any, b: Any) -> bool:
+        if isinstance(a, dict):
+            return isinstance(b, dict) and a.keys() == b.keys() and all(agree(a[key], b[key]) for key in a)
+        if isinstance(a, list | tuple):
+            return isinstance(b, list | tuple) and len(a) == len(b) and all(map(agree, a, b))
+        if a == b or not (isinstance(a, mpq) and isinstance(b, mpq)):
+            return bool(a == b)
+        return bool((a.numerator * a.denominator).bit_length() > _LONG_BITS and abs(a - b) <= _DOUBLE * abs(a))
+
+    return agree(accurate._replace(rounded=True), other._replace(rounded=True))

@@ -15,10 +15,10 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 from gmpy2 import mpq
 
-from popsolve.algebra import balls, numbers
+from popsolve.algebra import numbers
 from popsolve.algebra.exact import Monomial
 from popsolve.algebra.formula import Formula
-from popsolve.algebra.functions import ABS, FUNCTIONS, INVERSE, Function, power
+from popsolve.algebra.functions import ABS, FUNCTIONS, Function
 from popsolve.algebra.graph import Builder, Graph, Sum, add_into, constant
 from popsolve.algebra.numbers import Number
 from popsolve.errors import UnsupportedError, UsageError
@@ -37,11 +37,16 @@ class _Symbol(int):
 
 
 class _Symbols(Builder):
+    undefined = UsageError
+
     def node(self, definition: Sum, function: Function | None = None) -> int:
         symbol = _Symbol(next(_serials))
         symbol.definition, symbol.function = definition, function
         symbol.degree = 1 if function else max(map(self.degree_of, definition))
         return symbol
+
+    def is_node(self, symbol: int) -> bool:
+        return symbol.declaration is None  # type: ignore[attr-defined]
 
     def degree_of(self, monomial: Monomial) -> int:
         return sum([symbol.degree for symbol in monomial])  # type: ignore[attr-defined]
@@ -65,28 +70,15 @@ def _multiply(left: Expression, right: Expression) -> Expression:
 
 
 def _divide(left: Expression, right: Expression) -> Expression:
-    divisor = constant(right.terms)
-    if divisor is None:
-        return _multiply(left, apply(INVERSE, right))
-    if not divisor:
-        raise UsageError("division by zero")
-    return _multiply(left, Expression({(): 1 / mpq(divisor)}))
+    return Expression(_Symbols().divide(left.terms, right.terms))
 
 
 def _power(base: Expression, exponent: Expression) -> Expression:
-    n, value = constant(exponent.terms), constant(base.terms)
-    if n is None or value is None or (n >= 0 and n.denominator == 1):
-        return Expression(_Symbols().raised(base.terms, exponent.terms))
-    return apply(power(mpq(n)), base) if n.denominator != 1 else _divide(as_expression(1), base**-n)
+    return Expression(_Symbols().raised(base.terms, exponent.terms))
 
 
 def apply(function: Function, argument: Any) -> Expression:
-    terms = as_expression(argument).terms
-    if (value := constant(terms)) is None:
-        return Expression(_Symbols().call(function, terms))
-    if (found := balls.value(function, value)) is None:
-        raise UsageError(f"{function.name} is not defined at {float(value):g}")
-    return as_expression(found if found.denominator < 2**64 else numbers.to_float(found))
+    return Expression(_Symbols().call(function, as_expression(argument).terms))
 
 
 def extreme(sign: int, operands: Iterable[Any]) -> Expression:

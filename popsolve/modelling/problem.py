@@ -12,9 +12,10 @@ from typing import Any, Literal
 
 from popsolve.algebra import exact
 from popsolve.algebra.formula import Formula
+from popsolve.algebra.functions import LOG_OF_BASE
 from popsolve.algebra.graph import Graph
 from popsolve.algebra.numbers import Number, meant, precise
-from popsolve.algebra.ranges import formula_range
+from popsolve.algebra.ranges import Ranges
 from popsolve.errors import UnsupportedError, UsageError
 from popsolve.result import Size
 
@@ -77,12 +78,12 @@ class Constraint:
     relation: Relation
 
     def without(self, monomial: tuple[int, ...]) -> Formula:
-        return Formula({m: c for m, c in self.body.written.items() if m != monomial}, self.body.graph)
+        return Formula({m: c for m, c in self.body.with_cancelled.items() if m != monomial}, self.body.graph)
 
     def as_bound(self) -> tuple[int, float, float] | None:
         """The variable and its range, if this is an inequality between one variable and a number."""
         terms = self.body.written
-        if self.relation == "==" or len(terms) - (() in terms) != 1:
+        if self.relation == "==" or len(terms) - (() in terms) != 1 or self.body.cancelled:
             return None
         monomial = max(terms)
         edge = -terms.get((), 0) * terms[monomial]
@@ -195,6 +196,7 @@ class Problem:
                     rows.append(row)
         self.variables, self.objective = tuple(declared), numbering.formula(goal)
         self.constraints, self.matrices = tuple(rows), tuple(matrices)
+        self.warnings += tuple(f"{warning[0].upper()}{warning[1:]}." for warning in self._powers_of_negatives())
 
     def __repr__(self) -> str:
         size = self.size
@@ -241,6 +243,11 @@ class Problem:
         return [self.objective, *(row.body for row in self.constraints), *entries]
 
     @cached_property
+    def guards(self) -> list[int]:
+        """The calls that it uses and that are not defined everywhere. They count even where their value cancels."""
+        return self.graph.guards(formula.with_cancelled for formula in self.formulas)
+
+    @cached_property
     def functions(self) -> list[str]:
         """The names of those that it applies to variables."""
         return sorted(set().union(*(formula.functions for formula in self.formulas))) if self.graph.calls else []
@@ -258,6 +265,27 @@ class Problem:
         ]
         return rows[0] if len(rows) == 1 else min(rows, key=lambda k: self.constraints[k].body.degree, default=None)
 
+    @property
+    def _ranges(self) -> Ranges:
+        return Ranges(self.graph, [(meant(variable.lower), meant(variable.upper)) for variable in self.variables])
+
+    def _powers_of_negatives(self) -> list[str]:
+        """A warning, if a power with a whole-number variable in its exponent has a base that can be negative."""
+        graph, ranges = self.graph, None
+        bases = [node for node in self.guards if graph.calls[node] is LOG_OF_BASE] if graph.calls else []
+        for definition in graph.definitions.values() if bases else ():
+            for monomial, base in ((m, i) for m in definition for i in m if i in bases):
+                exponent = Formula({tuple(i for i in monomial if i != base): 1}, graph).variables
+                if exponent and all(self.variables[i].domain != "real" for i in exponent):
+                    ranges = ranges or self._ranges
+                    if ranges.of(graph.definitions[base]).low.value < 0:
+                        name = self.variables[min(exponent)].name
+                        return [
+                            f"the power with {name} in its exponent is defined only where its base is at least 0, "
+                            f"though {name} is whole; bound the base by 0, or state the power for each value of {name}"
+                        ]
+        return []
+
     @cached_property
     def _crude_bound(self) -> float | None:
         """From the ranges of the objective's terms, where the variables have bounds."""
@@ -269,7 +297,8 @@ class Problem:
         if row is not None and z is not None:
             body = self.constraints[row].body
             objective = Formula(exact.solve_for({m: exact.rational(c) for m, c in body.written.items()}, z), body.graph)
-        bound = formula_range(objective, box)[self.sense == "max"]
+        low, high = self._ranges.of(objective.written)
+        bound = exact.round_up(high.value) if self.sense == "max" else exact.round_down(low.value)
         return bound if math.isfinite(bound) and self.objective.written else None
 
     @cached_property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from popsolve.algebra import constants
 from popsolve.algebra.functions import ABS, FUNCTIONS
 from popsolve.errors import UnsupportedError, UsageError
 from popsolve.modelling.expression import Expression, Unknown, apply, as_expression, extreme
@@ -20,7 +22,7 @@ _OPERATIONS: dict[str, Any] = {
     **{name: partial(apply, function) for name, function in FUNCTIONS.items()},
     "Abs": partial(apply, ABS),
     "atan": partial(apply, FUNCTIONS["arctan"]),
-    "erf": lambda t: 2 * apply(FUNCTIONS["errorf"], math.sqrt(2) * t) - 1,
+    "erf": lambda t: 2 * apply(FUNCTIONS["errorf"], apply(FUNCTIONS["sqrt"], 2) * t) - 1,
     "Add": lambda *terms: sum(terms, as_expression(0)),
     "Mul": lambda *factors: math.prod(factors, start=as_expression(1)),
     "Pow": lambda base, exponent: base**exponent,
@@ -33,7 +35,21 @@ _OPERATIONS: dict[str, Any] = {
     "BooleanTrue": list,
     "BooleanFalse": lambda: as_expression(0) >= 1,
 }
+_DIGITS = 400  # to which SymPy evaluates an irrational constant
 _STRICT = ("StrictLessThan", "StrictGreaterThan", "Unequality")
+
+
+def _number(part: Any) -> Expression:
+    if part.is_Rational:
+        return as_expression(Fraction(part.p, part.q))
+    if part.is_Float:
+        return as_expression(float(part) if float(part) == part else Decimal(str(part)))
+    factor, rest = part.as_coeff_Mul()  # so that 2*pi stays twice pi
+    try:
+        digits = str(rest.evalf(_DIGITS, strict=True))
+    except sympy.PrecisionExhausted:  # all that many digits cancel
+        return as_expression(0)
+    return _number(factor) * Expression({(): constants.from_digits(digits, _DIGITS - 1)})
 
 
 class Translator:
@@ -94,7 +110,7 @@ class Translator:
         if getattr(part, "is_number", False):
             if not (part.is_real and part.is_finite):
                 raise UsageError(f"a coefficient must be real and finite, not {part}")
-            return as_expression(Fraction(part.p, part.q) if part.is_Rational else float(part))
+            return _number(part)
         if kind not in _OPERATIONS:
             raise UnsupportedError(f"SymPy's {kind} is not supported")
         return _OPERATIONS[kind](*map(self._translated, part.args))

@@ -12,13 +12,16 @@ from popsolve.presolve.substitute import Images
 
 
 def find_two_valued(model: Model, spins: set[int]) -> tuple[Model, set[int]]:
-    """Turn x^2 = x into integrality, and add the variables with x^2 = 1 to the spins."""
+    """Turn x^2 = x into integrality, and add the variables with x^2 = 1 to the spins.
+
+    A node stays as it is: its value follows from its definition, and cannot be rounded.
+    """
     lower, upper, integer = model.lower.copy(), model.upper.copy(), model.integer.copy()
     spins, equalities = set(spins), []
     for h in model.equalities:
         low, high = sorted(h, key=len) if len(h) == 2 else ((), ())
         i = high[0] if high else -1
-        if high != (i, i) or low not in ((), (i,)) or h[low] != -h[high]:
+        if high != (i, i) or low not in ((), (i,)) or h[low] != -h[high] or i >= model.n - model.nodes:
             equalities.append(h)
         elif low:
             lower[i], upper[i], integer[i] = np.ceil(max(lower[i], 0)), np.floor(min(upper[i], 1)), True
@@ -47,4 +50,5 @@ def spins_to_bits(model: Model, spins: set[int]) -> tuple[Model, Images]:
         short = exact.add(*({shorten(m): c} for m, c in terms.items()))
         return substitute(short) if spins else short
 
-    return replace(model.map(lowered), lower=lower, upper=upper, integer=integer), images
+    debug = model.debug and model.debug.moved(dict.fromkeys(spins, (-1, 2)))
+    return replace(model.map(lowered), lower=lower, upper=upper, integer=integer, debug=debug), images

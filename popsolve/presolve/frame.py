@@ -47,7 +47,9 @@ def can_shift(model: Model) -> bool:
 def reframed(model: Model, ranges: Ranges, frame: Frame) -> Model:
     """The same problem in t, with rows of ordinary size."""
     lower, upper = rounded_outward(frame.ranges(ranges))
-    return ordinary_rows(replace(model.map(exact.Substitution(frame.images)), lower=lower, upper=upper))
+    debug = model.debug.moved(dict(enumerate(zip(*frame, strict=True)))) if model.debug and all(frame.units) else None
+    moved = replace(model.map(exact.Substitution(frame.images)), lower=lower, upper=upper, debug=debug)
+    return ordinary_rows(moved)
 
 
 def ordinary_rows(model: Model) -> Model:

@@ -14,6 +14,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.exact import Terms
 from popsolve.algebra.functions import Function
+from popsolve.presolve.debug import DebugSolution
+
+FAR_INTEGER = 1e15  # beyond this, floats may not tell neighbouring integers apart
 
 Matrix = list[list[Terms]]
 # Each variable's bounds, exactly; an open side is an infinite float. A model's own box is these, rounded outward.
@@ -48,6 +51,7 @@ class Model:
     matrices: list[Matrix] = field(default_factory=list)
     nodes: int = 0  # so many of the last variables stand for subexpressions, each defined by those before it
     links: list[Link] = field(default_factory=list)
+    debug: DebugSolution | None = None  # a step that changes the variables must change it with them
 
     @property
     def n(self) -> int:
@@ -70,6 +74,11 @@ class Model:
     def linked(self) -> set[int]:
         """The variables of the links, which must not be replaced by polynomials."""
         return set().union(*(link.variables for link in self.links))
+
+    def within(self, box: Box) -> Model:
+        """On a part of its box."""
+        inside = self.debug is not None and self.debug.lies_in(*box)
+        return replace(self, lower=box[0], upper=box[1], debug=self.debug if inside else None)
 
     def ranges(self) -> Ranges:
         """Its box, for a model that has no more exact one."""

@@ -16,31 +16,38 @@ from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.expansion import Expansion, View
 from popsolve.algebra.formula import Formula
 from popsolve.algebra.graph import Graph, Sum, Undefined
-from popsolve.algebra.numbers import meant
-from popsolve.modelling.problem import Constraint, Problem, Variable
+from popsolve.modelling.problem import Problem
+from popsolve.presolve import debug
 from popsolve.presolve.align import align, minimise_out
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
 from popsolve.presolve.frame import Frame, reframed
-from popsolve.presolve.logarithms import LOGARITHMS, Rewriter
-from popsolve.presolve.model import Link, Model, Ranges, rounded_outward
+from popsolve.presolve.model import FAR_INTEGER, Link, Model, Ranges, rounded_outward
 from popsolve.presolve.objective import eliminate_objective
-from popsolve.presolve.substitute import Images, drop_contradictions, fix_variables, pair_inequalities
+from popsolve.presolve.rewrite import Rewritten, rewrite
+from popsolve.presolve.substitute import Images, cancel_terms, drop_contradictions, fix_variables, pair_inequalities
 
-_LONGEST_NAME = 40
+_LONGEST_NAME = 40  # characters
 
 
 @dataclass(frozen=True, eq=False)
 class Presolved:
     """One form of a problem. Its *sources* are the problem's variables, and then the `nodes` that it keeps."""
 
-    problem: Problem
-    graph: Graph  # the problem's, or a copy with further nodes
+    rewritten: Rewritten  # which all forms of one search share
     nodes: list[int]
     model: Model
     images: list[Terms]  # each source, as a polynomial in the model's variables
     contradiction: bool = False  # a row is false whatever the variables are, and was left out
     guessed: bool = False  # its units come from the coefficients alone
     minimised: bool = False  # some images are only the best values of their sources
+
+    @property
+    def problem(self) -> Problem:
+        return self.rewritten.problem
+
+    @property
+    def graph(self) -> Graph:
+        return self.rewritten.graph
 
     @property
     def sign(self) -> int:
@@ -71,14 +78,11 @@ class Presolved:
 
     @cached_property
     def ranges(self) -> Ranges:
+        """Of the model's variables, exactly."""
         ranges = self.model.ranges()
-        for variable, image in zip(self.problem.variables, self.images, strict=False):
-            if (
-                (variable.lower > -math.inf or variable.upper < math.inf)
-                and (i := _alone(image)) is not None
-                and not self.model.integer[i]
-            ):
-                low, high = _preimage(image, i, _range(variable))
+        for ends, image in zip(self.rewritten.ranges, self.images, strict=False):
+            if ends != (-math.inf, math.inf) and (i := _alone(image)) is not None:
+                low, high = _preimage(image, i, ends)
                 ranges[i] = max(low, ranges[i][0]), min(high, ranges[i][1])
         return ranges
 
@@ -114,47 +118,47 @@ class Presolved:
         point = self.locate(exact.rationals(level if math.isfinite(level) else 0.0 for level in levels))
         return np.clip(np.nan_to_num(exact.to_floats(point)), self.model.lower, self.model.upper)
 
-    def after(self, model: Model, step: Images) -> Presolved:
+    def after(self, name: str, model: Model, step: Images) -> Presolved:
+        """`name` is the step's, for the debug solution."""
+        if self.model.debug is not None:
+            debug.check_model(name, model, self.model.debug.ceiling(self.model.objective))
         substitute = exact.Substitution(step)
         return replace(self, model=model, images=list(map(substitute, self.images)) if step else self.images)
 
     def reframed(self, frame: Frame) -> Presolved:
-        return self.after(reframed(self.model, self.ranges, frame), frame.images)
+        return self.after("a change of origin and units", reframed(self.model, self.ranges, frame), frame.images)
 
     def aligned(self) -> Presolved | None:
         """None if nothing would change."""
         model, step = align(self.model, {i for i, k in enumerate(self.origins) if k >= len(self.problem.variables)})
-        form = self.after(model, step)
+        form = self.after("the aggregation of free variables", model, step)
         model, best = minimise_out(model)
-        return replace(form.after(model, best), minimised=bool(best)).consistent() if step or best else None
+        form = replace(form.after("minimising out a free variable", model, best), minimised=bool(best))
+        return form.consistent() if step or best else None
 
     def consistent(self) -> Presolved:
         model, found = drop_contradictions(self.model)
         return replace(self, model=model, contradiction=self.contradiction or found)
 
 
-def presolve(problem: Problem, plain: bool = False, view: View = "expanded") -> Presolved:
+def presolve(
+    problem: Problem, plain: bool = False, view: View = "expanded", solution: debug.DebugSolution | None = None
+) -> Presolved:
+    return form_of(rewrite(problem, plain, solution), plain, view)
+
+
+def form_of(rewritten: Rewritten, plain: bool = False, view: View = "expanded") -> Presolved:
     """Only the expanded view keeps the rows as they were written, and so the values of the papers' relaxations."""
-    ranges = list(map(_range, problem.variables))
-    form = _as_model(problem, ranges, view)
-    if (z := problem.objective_variable) is not None and _alone(form.images[z]) is not None:
-        form = form.after(*eliminate_objective(form.model, z, ranges, problem.objective_row is not None, plain))
-    model = form.model if plain else pair_inequalities(form.model)
+    problem, form = rewritten.problem, _as_model(rewritten, view)
+    if (z := problem.objective_variable) is not None and form.images[z] == {(z,): 1}:
+        step = eliminate_objective(form.model, z, rewritten.ranges, problem.objective_row is not None, plain)
+        form = form.after("the elimination of the objective variable", *step)
+    if not plain:
+        form = form.after("the pairing of inequalities", pair_inequalities(form.model), {})
+        form = form.after("the cancellation of terms", cancel_terms(form.model), {})
     spins = {i for k, v in enumerate(problem.variables) if v.domain == "spin" for i in exact.support(form.images[k])}
-    form = form.after(*spins_to_bits(*find_two_valued(model, spins)))
-    return form.after(*fix_variables(form.model)).consistent()
-
-
-def _range(variable: Variable) -> tuple[Rational, Rational]:
-    low, high = (b if math.isinf(b) else mpq(meant(b)) for b in (variable.lower, variable.upper))
-    level = mpq(meant(variable.start or 0.0)) if variable.idle else 0
-    if variable.domain == "integer":
-        low, high = (
-            low if low == -math.inf else mpq(math.ceil(low)),
-            high if high == math.inf else mpq(math.floor(high)),
-        )
-        level = mpq(round(level))
-    return (min(max(level, low), high),) * 2 if variable.idle else (low, high)
+    form = form.after("the detection of two-valued variables", *spins_to_bits(*find_two_valued(form.model, spins)))
+    return form.after("the removal of fixed variables", *fix_variables(form.model)).consistent()
 
 
 def _alone(image: Terms) -> int | None:
@@ -170,65 +174,56 @@ def _preimage(image: Terms, i: int, ends: tuple[Rational, Rational]) -> tuple[Ra
     return (low, high) if slope > 0 else (high, low)
 
 
-def _without_powers(row: Constraint) -> list[Constraint]:
-    """u^2 v == 0 is u v == 0, and u^2 + v^4 <= 0 is u == v == 0. As written, neither has a slope where it holds."""
-    terms = row.body.written
-    if () in terms or not terms or min(map(len, terms)) < 2:
-        return [row]
-    signs = {c > 0 for c in terms.values()}
-    squares = all(m[::2] == m[1::2] for m in terms) and len(signs) == 1
-    if (squares and row.relation != (">=" if True in signs else "<=")) or (len(terms) == 1 and row.relation == "=="):
-        return [Constraint(row.name, Formula({tuple(dict.fromkeys(m)): 1}, row.body.graph), "==") for m in terms]
-    return [row]
-
-
-def _as_model(problem: Problem, ranges: Ranges, view: View) -> Presolved:
-    n, rows = len(problem.variables), list(problem.constraints)
-    # The row that defines the objective goes first, where its elimination looks for it.
-    if problem.objective_row:
-        rows.insert(0, rows.pop(problem.objective_row))
-    rows = [simple for row in rows for simple in _without_powers(row)] if view != "expanded" else rows
-    entries = [entry for matrix in problem.matrices for line in matrix.rows for entry in line]
-    graph, sums = (
-        problem.graph,
-        [formula.written for formula in (problem.objective, *(row.body for row in rows), *entries)],
-    )
-    if any(function in LOGARITHMS for function in graph.calls.values()):
-        rewrite = Rewriter(graph, problem.variables)
-        graph, sums = rewrite.graph, list(map(rewrite, sums))
+def _as_model(rewritten: Rewritten, view: View) -> Presolved:
+    problem, graph, ranges = rewritten.problem, rewritten.graph, rewritten.ranges
+    rows = rewritten.rows if view == "expanded" else rewritten.simple_rows
     expand = Expansion(graph, view)
-    objective, *bodies = map(expand, sums)
-    nodes = expand.kept([objective, *bodies, *(expand({(node,): 1}) for node in graph.guards)])
-    place = {node: n + k for k, node in enumerate(nodes)}
-    # The box is rounded outward, and so would no longer fix a variable at 0.1.
-    fixed = {i: low for i, (low, high) in enumerate(ranges) if low == high and float(low) != low}
+    objective, *bodies = map(expand, [rewritten.objective, *(row.terms for row in rows), *rewritten.entries])
+    nodes = expand.kept([objective, *bodies, *(expand({(node,): 1}) for node in rewritten.guards)])
+    place = {node: len(ranges) + k for k, node in enumerate(nodes)}
+    origins = _exact_origins(problem, ranges)
+    moved = {i: exact.affine(origin, ranges[i][0] < ranges[i][1], i) for i, origin in origins.items()}
+    substitute = exact.Substitution(moved)
 
-    def stated(terms: Sum, sign: int = 1) -> Terms:
+    def stated(terms: Sum) -> Terms:
         if place:
             terms = {tuple(sorted([place.get(i, i) for i in m])) if m and m[0] < 0 else m: c for m, c in terms.items()}
-        values = {c: mpq(sign * c) for c in set(terms.values())}  # large problems repeat a few coefficients
-        return exact.restricted({m: values[c] for m, c in terms.items()}, fixed)
+        values = {c: mpq(c) for c in set(terms.values())}  # large problems repeat a few coefficients
+        rational = {m: values[c] for m, c in terms.items() if c}
+        return substitute(rational) if moved else rational
 
-    cells = iter(bodies[len(rows) :])
-    box = [(0, 0) if i in fixed else ends for i, ends in enumerate(ranges)] + [(-math.inf, math.inf)] * len(nodes)
+    box = [
+        _preimage(exact.affine(origins[i], 1, i), i, ends) if i in origins else ends for i, ends in enumerate(ranges)
+    ]
+    lower, upper = rounded_outward(box + [(-math.inf, math.inf)] * len(nodes))
     crossed = [i for i, (low, high) in enumerate(ranges) if low > high]
-    lower, upper = rounded_outward(box)
     lower[crossed], upper[crossed] = 1, 0
+    cells, calls = iter(bodies[len(rows) :]), graph.calls
     model = Model(
         lower,
         upper,
         np.array([v.domain == "integer" for v in problem.variables] + [False] * len(nodes), dtype=bool),
-        stated(objective, 1 if problem.sense == "min" else -1),
-        [stated(bodies[k], 1 if row.relation == ">=" else -1) for k, row in enumerate(rows) if row.relation != "=="],
-        [stated(bodies[k]) for k, row in enumerate(rows) if row.relation == "=="]
-        + [stated({**expand.definitions[node], (node,): -1}) for node in nodes if node not in graph.calls],
+        stated(objective),
+        [stated(body) for body, row in zip(bodies, rows, strict=False) if not row.equality],
+        [stated(body) for body, row in zip(bodies, rows, strict=False) if row.equality]
+        + [stated({**expand.definitions[node], (node,): -1}) for node in nodes if node not in calls],
         [[[stated(next(cells)) for _ in row] for row in matrix.rows] for matrix in problem.matrices],
         len(nodes),
-        [
-            Link(graph.calls[node], stated({(node,): 1}), stated(expand.definitions[node]))
-            for node in nodes
-            if node in graph.calls
-        ],
+        [Link(calls[node], stated({(node,): 1}), stated(expand.definitions[node])) for node in nodes if node in calls],
     )
-    images: list[Terms] = [exact.affine(fixed[i]) if i in fixed else {(i,): exact.ONE} for i in range(model.n)]
-    return Presolved(problem, graph, nodes, model, images)
+    if rewritten.debug is not None:
+        solution, ceiling = rewritten.debug_solution(nodes)
+        model = replace(model, debug=solution.moved({i: (origin, 1) for i, origin in origins.items()}))
+        debug.check_model("the rewriting of the expressions", model, ceiling)
+    return Presolved(rewritten, nodes, model, [moved.get(i, {(i,): exact.ONE}) for i in range(model.n)])
+
+
+def _exact_origins(problem: Problem, ranges: Ranges) -> dict[int, Rational]:
+    """Where a box of floats would lose what a range says: a variable fixed at 0.1, or an integer beyond 2^53."""
+    origins = {}
+    for i, (variable, (low, high)) in enumerate(zip(problem.variables, ranges, strict=True)):
+        if low == high and float(low) != low:
+            origins[i] = low
+        elif variable.domain == "integer" and low < high and max(low, -high) >= FAR_INTEGER:
+            origins[i] = low if low > 0 else high
+    return origins

@@ -81,7 +81,8 @@ def scale_variables(model: Model, framing: Framing) -> Scaled:
     if not images:
         return replace(free, centres=centres, units=units)
     substitute = exact.Substitution(images)
-    model = replace(drop_trivial(model.map(substitute)), lower=lower, upper=upper)
+    debug = model.debug and model.debug.moved({i: (centres[i], units[i]) for i in images})
+    model = replace(drop_trivial(model.map(substitute)), lower=lower, upper=upper, debug=debug)
     return Scaled(model, [substitute(image) for image in free.images], free.origins, centres, units)
 
 

@@ -15,6 +15,7 @@ Images = dict[int, Terms]
 
 # Data such as 0.333333333333333 for 1/3 are inconsistent at this level.
 _NOISE = 1e-12
+_SHORT_EQUALITY = 8  # terms
 
 
 def remove_variables(model: Model, values: Images, relax: bool = False) -> tuple[Model, Images]:
@@ -57,6 +58,7 @@ def remove_variables(model: Model, values: Images, relax: bool = False) -> tuple
         [[[substitute(entry) for entry in row] for row in matrix] for matrix in model.matrices],
         sum(i >= model.n - model.nodes for i in kept),
         [link.map(substitute) for link in model.links],
+        model.debug and model.debug.kept(kept),
     )
     return drop_trivial(smaller), moved | {i: renumber(value) for i, value in values.items()}
 
@@ -101,6 +103,27 @@ def pair_inequalities(model: Model) -> Model:
         opposite = seen.pop(frozenset((monomial, -c) for monomial, c in g.items()), None)
         (inequalities if opposite is None else equalities).append(g)
     return replace(model, inequalities=inequalities[::-1], equalities=equalities)
+
+
+def cancel_terms(model: Model) -> Model:
+    """Subtracts a short equality from each inequality that holds a multiple of all its terms.
+
+    With x == y, the row 1e9 x - 1e9 y + 10 b >= 1e-5 then shows what it says of b, which rounding would hide.
+    """
+    short = [h for h in model.equalities if 2 <= len(h) - (() in h) <= _SHORT_EQUALITY]
+    by_term: dict[exact.Monomial, list[Terms]] = {}
+    for h in short:
+        by_term.setdefault(max(h), []).append(h)
+
+    def cancelled(g: Terms) -> Terms:
+        for h in [h for monomial in g.keys() & by_term.keys() for h in by_term[monomial]]:
+            ratio = g.get(max(h), 0) / h[max(h)]
+            if ratio and all(g.get(m) == ratio * c for m, c in h.items() if m):
+                rest = exact.add(g, exact.scaled(h, -ratio))
+                g = rest if any(rest) else g
+        return g
+
+    return replace(model, inequalities=list(map(cancelled, model.inequalities))) if short else model
 
 
 def _absolute(terms: Terms) -> Terms:

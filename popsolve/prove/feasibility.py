@@ -41,7 +41,7 @@ class Evaluation:
 
     def __init__(self, problem: Problem, point: Sequence[float]) -> None:
         self.problem, self.point = problem, point
-        self._sums = [formula.written for formula in problem.formulas] + [{(node,): 1} for node in problem.graph.guards]
+        self._sums = [formula.written for formula in problem.formulas] + [{(node,): 1} for node in problem.guards]
         self.exact = [_meant(variable, value) for variable, value in zip(problem.variables, point, strict=True)]
         self._values = problem.graph.values(self._sums, self.exact)
         self._discrete = {
@@ -152,7 +152,7 @@ def as_solution(
     point, worst = list(evaluation.point), _worst(violations)
     if any(v.strict for v in violations) or (worst > tolerance and not verified):
         return None
-    if problem.graph.guards and not violations:  # beside a pole, rounding the point changes the objective
+    if problem.guards and not violations:  # beside a pole, rounding the point changes the objective
         own = exact.to_float(evaluation.objective)
         objective = own if _SAME_VALUE * max(1.0, abs(objective)) < abs(own - objective) < math.inf else objective
     named = {variable.name: float(value) + 0.0 for variable, value in zip(problem.variables, point, strict=True)}

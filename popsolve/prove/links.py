@@ -44,17 +44,18 @@ def near(model: Model, point: Sequence[Rational]) -> Model | None:
     equalities, inequalities = list(model.equalities), list(model.inequalities)
     for link in model.links:
         t = exact.evaluate(link.argument, point)
-        rows = algebraic_rows(link, _ALGEBRAIC_DEGREE)
+        rows, known = algebraic_rows(link, _ALGEBRAIC_DEGREE), balls.exactly(link.function, t)
         if link.function is ABS:
             signed = exact.scaled(link.argument, 1 if t >= 0 else -1)
             rows = [exact.add(link.value, exact.scaled(signed, -1))], [signed]
-        elif rows is None and (known := balls.exactly(link.function, t)) == 0:  # a power, at the end of its domain
+        elif rows is None and known is not None and t == link.function.lowest:
             rows = [exact.add(link.value, exact.affine(-known)), link.argument], []
         elif rows is None:
             with balls.precision():
                 parts = [balls.split(c) for c in balls.series(link.function, balls.ball(t), 3) or []]
             if not parts or None in parts:
                 return None
+            parts[0] = parts[0] if known is None else (known, 0.0)
             rows = [Taylor(link, t, [part for part in parts if part])], []
         equalities += rows[0]
         inequalities += rows[1]
@@ -91,6 +92,12 @@ def holds_in_balls(model: Model, ranges: Ranges, point: Sequence[Rational]) -> f
             ):
                 values[i] = (found[0] - balls.ball(rule.value.get((), 0))) / balls.ball(rule.value[(i,)])
             else:
+                return None
+            low, high = ranges[i]
+            inside = (low == -math.inf or values[i] >= balls.ball(low)) and (
+                high == math.inf or values[i] <= balls.ball(high)
+            )
+            if model.integer[i] or not inside:
                 return None
         for g in rest.inequalities:
             if not (exact.evaluate(g, point) >= 0 if defined.keys().isdisjoint(exact.support(g)) else at(g) >= 0):

@@ -11,7 +11,7 @@ from popsolve.algebra import exact
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.frame import Frame, ordinary_rows
-from popsolve.presolve.reduce import Presolved, presolve
+from popsolve.presolve.reduce import Presolved, form_of, presolve
 from popsolve.presolve.substitute import is_empty
 from popsolve.presolve.units import balanced, centred
 from popsolve.prove.evidence import Enclosure
@@ -27,7 +27,7 @@ def expanded_form(problem: Problem, options: Options) -> Presolved:
 
 def lifted_form(like: Presolved, options: Options) -> Presolved:
     """With every node as a variable, and the origins and units of the other form."""
-    form, frames = presolve(like.problem, view="lifted"), dict(zip(like.origins, range(like.model.n), strict=True))
+    form, frames = form_of(like.rewritten, view="lifted"), dict(zip(like.origins, range(like.model.n), strict=True))
     centres, units = [exact.rational(0)] * form.model.n, [exact.ONE] * form.model.n
     for i, k in enumerate(form.origins):
         if k in frames and k < len(like.problem.variables) and form.images[k] == {(i,): 1}:

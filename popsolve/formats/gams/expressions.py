@@ -18,7 +18,7 @@ from popsolve.formats.source import Source
 from popsolve.modelling.problem import Constraint, Relation
 
 _RELATIONS: dict[str, Relation] = {"e": "==", "l": "<=", "g": ">="}
-_CONSTANTS = {"pi": numbers.from_float(math.pi), "eps": 0, "inf": math.inf, "yes": 1, "no": 0}
+_CONSTANTS = {"eps": 0, "inf": math.inf, "yes": 1, "no": 0}
 _SIMPLE_VALUE = re.compile(r"([-+\s]*+)(?:((?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?)|([a-z_][\w.]*+))\s*", re.I | re.A)
 _OVER_A_SET = re.compile(r"\b(sum|prod|smin|smax)\s*[(\[{]", re.IGNORECASE)
 
@@ -80,9 +80,8 @@ class Expressions(Arithmetic):
 
     def _value_of(self, written: str) -> Number:
         name, _, attribute = written.partition(".")
-        if not attribute and name.lower() in _CONSTANTS and name.lower() not in self.symbols:
-            self.graph.rounded |= name.lower() == "pi"
-            return _CONSTANTS[name.lower()]
+        if not attribute and name.lower() in (*_CONSTANTS, "pi") and name.lower() not in self.symbols:
+            return self.pi() if name.lower() == "pi" else _CONSTANTS[name.lower()]
         symbol = self.symbols.find(name, "variable", "scalar")
         if isinstance(symbol, ScalarSymbol) and not attribute:
             if symbol.value is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from lark import Token
 
-from popsolve.algebra import numbers
+from popsolve.algebra import constants, numbers
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats.diagnosis import did_you_mean
@@ -175,7 +175,7 @@ class _Statements(Reader):
             variable.continuous = self._is_infinite(text, position)
         elif attribute in _ATTRIBUTES[:4]:
             value: Number = self.expressions.evaluate(text, position)
-            variable.assign(attribute, numbers.precise(value))
+            variable.assign(attribute, numbers.precise(constants.settled(value)))
         else:
             self._ignore(text, position)
 

@@ -51,7 +51,9 @@ def _in_gams_terms(problem: Problem) -> tuple[list[Variable], list[Constraint], 
     if not fits:
         z = len(variables)
         variables.append(Variable("objvar"))
-        rows.insert(0, Constraint("objective", Formula({**problem.objective.written, (z,): -1}, problem.graph), "=="))
+        rows.insert(
+            0, Constraint("objective", Formula({**problem.objective.with_cancelled, (z,): -1}, problem.graph), "==")
+        )
     return variables, rows, z
 
 

@@ -28,7 +28,8 @@ class Operators(Arithmetic):
     def define(self, k: int, terms: Sum) -> None:
         """A long one becomes a node, so that its uses copy nothing."""
         live = {monomial: c for monomial, c in terms.items() if c}
-        self._defined[k] = live if len(live) < 3 else {(self.graph.node(live),): 1}
+        cancelled = {monomial: c for monomial, c in terms.items() if not c}
+        self._defined[k] = terms if len(live) < 3 else cancelled | {(self.graph.node(live),): 1}
 
     def variable(self) -> Sum:
         if 0 <= (k := self._fields.integer()) < self._variables:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import re
 from itertools import islice
 
 from lark import Token
 
-from popsolve.algebra import numbers
 from popsolve.algebra.graph import Sum
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats import diagnosis
@@ -32,8 +30,8 @@ class Expressions(Arithmetic):
         super().__init__(source, self.prepared.text)
         self.variables: list[Variable] = []
         self.indices: dict[str, int] = {}
-        self.definitions: dict[str, Sum] = {"pi": {(): numbers.from_float(math.pi)}}
-        self.definitions["π"] = self.definitions["pi"]
+        self.definitions: dict[str, Sum] = {}
+        self.pi_names = {"pi", "π"}  # until they are declared or defined as something else
         # The results of divisions and of powers that no bracket has closed off, by identity.
         self._quotients: dict[int, Sum] = {}
         self._powers: dict[int, Sum] = {}
@@ -53,8 +51,9 @@ class Expressions(Arithmetic):
     def lookup(self, name: str) -> Sum:
         if name in self.definitions:
             self.spend(len(self.definitions[name]))
-            self.graph.rounded |= name in ("pi", "π")
             return dict(self.definitions[name])
+        if name in self.pi_names:
+            return {(): self.pi()}
         return {(self.index(name),): 1}
 
     def multiply(self, left: Sum, operator: Token, right: Sum) -> Sum:

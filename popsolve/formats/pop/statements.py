@@ -9,7 +9,7 @@ from typing import Any
 
 from lark import Token
 
-from popsolve.algebra import numbers
+from popsolve.algebra import constants, numbers
 from popsolve.algebra.formula import Formula
 from popsolve.algebra.graph import Sum, constant
 from popsolve.algebra.numbers import Number
@@ -68,9 +68,7 @@ class _Statements(Constraints):
 
     def norm(self, *parts: Any) -> Norm:
         entries = self.matrix(*parts).rows[0]
-        terms = self.graph.norm(entries)
-        self.graph.harmless.update(*terms)
-        return Norm(terms, entries)
+        return Norm(self.graph.norm(entries), entries)
 
     def interval(self, opening: Token, low: Any, high: Any, closing: Token) -> Domain:
         for bracket, end in ((opening, low), (closing, high)):
@@ -94,7 +92,7 @@ class _Statements(Constraints):
         value = side if isinstance(side, float) else constant(side)
         if value is None:
             raise ParseError("only numbers may stand here; for a bound that varies, write an inequality")
-        return value
+        return constants.settled(value)
 
     def membership(self, side: Sum, word: Token, where: Any = None) -> _Clause:
         domain = where if isinstance(where, Domain) else pop_domains.named((where or word).lower().split()[-1])
@@ -157,9 +155,9 @@ class _Statements(Constraints):
         for token in names:
             self.point_at(token)
             name = token.rstrip()
-            if name in self.definitions and name not in ("pi", "π"):
+            if name in self.definitions:
                 raise ParseError(f"'{name}' is defined by 'let', so it cannot be a variable")
-            self.definitions.pop(name, None)
+            self.pi_names.discard(name)
             self.declared.add(self.index(name))
             for domain in domains:
                 self.restrict({(self.index(name),): 1}, domain)
@@ -172,7 +170,7 @@ class _Statements(Constraints):
         if keyword.lower().startswith("start"):
             k = self.index(name)
             self.variables[k] = replace(self.variables[k], start=numbers.precise(self._constant(value)))
-        elif name in self.indices or (name in self.definitions and name not in ("pi", "π")):
+        elif name in self.indices or name in self.definitions:
             raise ParseError(f"'{name}' is already in use; 'let' defines a new name, before its first use")
         else:
             self.definitions[name] = dict(value)

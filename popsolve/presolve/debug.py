@@ -1,0 +1,124 @@
+"""The debug solution: a feasible point that no step may cut off. The first step that does is named in an error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+
+from popsolve.algebra import balls, exact
+from popsolve.algebra.arrays import Box, Floats, Mask
+from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.graph import variation
+from popsolve.errors import Contradiction
+
+if TYPE_CHECKING:
+    from popsolve.presolve.model import Model
+
+_ROUNDING = 1e-14  # relative: what the checks allow for their own floats
+_THIN = 4  # a side up to so many errors wide holds the point if it meets it
+
+
+@dataclass(frozen=True, eq=False)
+class DebugSolution:
+    """In the variables of one model. An exactly feasible point lies within `errors` of `values`."""
+
+    values: Sequence[Rational]
+    errors: Sequence[float]
+
+    @cached_property
+    def x(self) -> Floats:
+        return np.asarray(exact.to_floats(self.values))
+
+    @cached_property
+    def radii(self) -> Floats:
+        """About `x`."""
+        rounded = np.array([value != near for value, near in zip(self.values, self.x.tolist(), strict=True)], bool)
+        return np.asarray(np.array(self.errors, float) + _ROUNDING * np.abs(self.x) * rounded + 1e-300 * rounded)
+
+    def kept(self, variables: Iterable[int]) -> DebugSolution:
+        variables = list(variables)
+        return DebugSolution([self.values[i] for i in variables], [self.errors[i] for i in variables])
+
+    def moved(self, axes: Mapping[int, tuple[Rational, Rational]]) -> DebugSolution:
+        """In t, where x = centre + unit * t for these variables."""
+        values, errors = list(self.values), list(self.errors)
+        for i, (centre, unit) in axes.items():
+            values[i], errors[i] = (values[i] - centre) / unit, errors[i] / abs(exact.to_float(unit))
+        return DebugSolution(values, errors)
+
+    def extended(self, definitions: Iterable[Terms]) -> DebugSolution:
+        """With further variables."""
+        added = list(map(self.at, definitions))
+        return DebugSolution([*self.values, *(v for v, _ in added)], [*self.errors, *(e for _, e in added)])
+
+    def at(self, terms: Terms) -> tuple[Rational, float]:
+        """The value, and a bound on its error."""
+        return exact.evaluate(terms, self.values), variation(terms, self.values, self.errors)
+
+    def ceiling(self, terms: Terms) -> float:
+        value, error = self.at(terms)
+        return exact.round_up(value) + error
+
+    def lies_in(self, lower: Floats, upper: Floats) -> Mask:
+        """For each box. The variables go along the first axis."""
+        x, radii = (part.reshape(-1, *[1] * (lower.ndim - 1)) for part in (self.x, self.radii))
+        thin = (upper - lower <= _THIN * radii) & (lower <= x + radii) & (x - radii <= upper)
+        return np.asarray((((lower <= x) & (x <= upper)) | thin).all(axis=0))
+
+    def missed_by(self, lower: Floats, upper: Floats) -> Mask:
+        """For each variable of each box."""
+        x, radii = (part.reshape(-1, *[1] * (lower.ndim - 1)) for part in (self.x, self.radii))
+        return np.asarray((lower > x + radii) | (upper < x - radii))
+
+
+def cut_off(step: str, detail: str) -> NoReturn:
+    raise Contradiction(f"the debug solution is cut off by {step}: {detail}")
+
+
+def check_box(step: str, model: Model, box: Box | None, cutoff: float = math.inf) -> None:
+    """The box is to hold every feasible point whose objective is at most the cutoff."""
+    solution = model.debug
+    if solution is None or solution.ceiling(model.objective) > cutoff:
+        return
+    if box is None:
+        cut_off(step, "no point is left")
+    for i in np.flatnonzero(solution.missed_by(*box))[:1]:
+        cut_off(step, f"variable {i} is {solution.x[i]!r}, outside [{box[0][i]!r}, {box[1][i]!r}]")
+
+
+def check_bound(step: str, model: Model, bound: float) -> None:
+    if model.debug is not None and bound > (value := model.debug.ceiling(model.objective)):
+        cut_off(step, f"the dual bound {bound!r} exceeds its objective {value!r}")
+
+
+def check_model(step: str, model: Model, ceiling: float = math.inf, slacks: Sequence[float] = ()) -> None:
+    """The point is to be feasible, with an objective of at most the ceiling. Equalities hold to within their slacks."""
+    solution = model.debug
+    if solution is None:
+        return
+    check_box(step, model, (model.lower, model.upper))
+    value, error = solution.at(model.objective)
+    if exact.round_down(value) - error > ceiling:
+        cut_off(step, f"its objective rises from {ceiling!r} to {exact.to_float(value)!r}")
+    for k, g in enumerate(model.inequalities):
+        if (value := solution.ceiling(g)) < 0:
+            cut_off(step, f"inequality {k} has the value {value!r}")
+    for k, h in enumerate(model.equalities):
+        value, error = solution.at(h)
+        if abs(value) > error + (slacks[k] if slacks else 0.0):
+            cut_off(step, f"equality {k} has the value {exact.to_float(value)!r}")
+    for k, matrix in enumerate(model.matrices):
+        values, errors = np.array([[list(map(float, solution.at(entry))) for entry in row] for row in matrix]).T
+        if (least := np.linalg.eigvalsh(values)[0]) < -errors.sum() - _ROUNDING * np.abs(values).sum():
+            cut_off(step, f"matrix {k} has the eigenvalue {least!r}")
+    for function, result, argument in model.links:
+        (t, doubt), (y, error) = solution.at(argument), solution.at(result)
+        if (true := balls.value(function, t)) is None and not doubt:
+            cut_off(step, f"{function} is not defined at {exact.to_float(t)!r}")
+        if true is not None and abs(true - y) > 2 * (error + balls.variation(function, t, true, doubt)):
+            cut_off(step, f"{function} has the value {exact.to_float(true)!r}, not {exact.to_float(y)!r}")
