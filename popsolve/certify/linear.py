@@ -10,7 +10,7 @@ from popsolve.algebra import exact
 from popsolve.algebra.exact import Monomial, Terms
 from popsolve.certify.combination import Combination
 from popsolve.certify.view import Row, View, times
-from popsolve.tighten.highs import LinearProgram, Outcome, Rows
+from popsolve.highs import LinearProgram, Outcome, Rows
 
 _LARGE = 1e9  # a bound beyond this is none to the LP solver
 _MOST_PRODUCTS = 4000

@@ -16,13 +16,13 @@ from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Rational, simple
 from popsolve.algebra.germs import Germ, along
 from popsolve.algebra.nullspace import Vector, onto_nullspace
+from popsolve.feasibility.curves import prove
 from popsolve.local.branches import branches
 from popsolve.local.directions import Direction, directions
 from popsolve.local.elimination import eliminate
 from popsolve.local.solver import LocalSolver
 from popsolve.presolve.links import as_polynomial
 from popsolve.presolve.model import Model, Ranges
-from popsolve.prove.curves import prove
 
 # Each is a number of attempts times the size of the model.
 SCREENING_WORK = 1_000_000

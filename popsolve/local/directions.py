@@ -13,9 +13,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Monomial, Rational, Terms, simple
 from popsolve.algebra.nullspace import Vector, onto_nullspace
+from popsolve.highs import LinearProgram, Rows
 from popsolve.local.solver import LocalSolver
 from popsolve.presolve.model import Model
-from popsolve.tighten.highs import LinearProgram, Rows
 
 # (d, k) by variable.
 Direction = dict[int, tuple[Rational, int]]

@@ -12,8 +12,8 @@ import numpy as np
 
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.algebra.compiled import Functions, accumulate, largest
+from popsolve.highs import LinearProgram, Rows
 from popsolve.local.continuous import ContinuousSolver
-from popsolve.tighten.highs import LinearProgram, Rows
 
 NODES = 40
 MOST_ENTRIES = 20_000

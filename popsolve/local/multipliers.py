@@ -12,9 +12,9 @@ from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.compiled import Functions
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.bounds.convexity.lagrangian import rows_of
+from popsolve.feasibility.links import Taylor
 from popsolve.presolve.model import Model, Ranges
-from popsolve.prove.lagrangian import rows_of
-from popsolve.prove.links import Taylor
 
 _ACTIVE = 1e-6  # a distance
 _CHANGES = 12  # of the active set

@@ -9,10 +9,10 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask
+from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.local.continuous import Candidate, ContinuousSolver, best
 from popsolve.local.mixed_linear import MixedLinear
 from popsolve.local.steps import Steps
-from popsolve.tighten.propagate import Propagator
 
 WHOLE = 1e-6
 _ALTERNATING = 0.2  # the least work in which integer programmes can improve a point

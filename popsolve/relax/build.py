@@ -13,7 +13,6 @@ from popsolve import effort
 from popsolve.algebra import chebyshev, exact
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.options import Options
-from popsolve.presolve.estimators import enclosed
 from popsolve.presolve.extent import extents
 from popsolve.presolve.linear import bound_rows, eliminate_linear
 from popsolve.presolve.model import Model
@@ -23,6 +22,7 @@ from popsolve.relax import cost, lasserre, networks
 from popsolve.relax.adaptive import adaptive
 from popsolve.relax.assemble import Assembly, assemble
 from popsolve.relax.constraints import complementary_pair, strengthened, textbook
+from popsolve.relax.estimators import enclosed
 from popsolve.relax.monomials import SPIN, Rules
 from popsolve.relax.plan import Plan
 from popsolve.sdp.program import Group, Sdp, merge

@@ -10,8 +10,8 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Terms
-from popsolve.prove.certificate import Certificate, certify
-from popsolve.prove.evidence import Bound
+from popsolve.bounds.evidence import Bound
+from popsolve.bounds.sos.residual import Certificate, certify
 from popsolve.relax import cost
 from popsolve.relax.build import Design, Relaxation, build
 from popsolve.relax.moments import Moments

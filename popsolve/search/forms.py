@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.bounds.evidence import Enclosure
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.frame import Frame, ordinary_rows
 from popsolve.presolve.reduce import Presolved, form_of, presolve
 from popsolve.presolve.substitute import is_empty
 from popsolve.presolve.units import balanced, centred
-from popsolve.prove.evidence import Enclosure
 from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 

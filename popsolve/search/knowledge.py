@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
+from popsolve.bounds.evidence import TIE, Bound, Census, Cover, Curve, Enclosure, Point
 from popsolve.presolve.model import Model
-from popsolve.prove.evidence import TIE, Bound, Census, Cover, Curve, Enclosure, Point
 
 _REFUTING = 10 * TIE  # a point this far below a numerical bound shows that the bound is wrong
 

@@ -11,16 +11,16 @@ from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational
+from popsolve.bounds.evidence import TIE, Point
+from popsolve.feasibility.evaluation import as_solution
+from popsolve.feasibility.isolation import is_isolated
+from popsolve.feasibility.refinement import Settled, Settler
 from popsolve.local.continuous import TOLERANCE
 from popsolve.local.solver import LocalSolver
-from popsolve.local.witness import Settled, Settler
 from popsolve.presolve.frame import reframed
 from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.units import centred
-from popsolve.prove.evidence import TIE, Point
-from popsolve.prove.feasibility import as_solution
-from popsolve.prove.isolation import is_isolated
 from popsolve.search.context import Context
 from popsolve.search.knowledge import Knowledge
 from popsolve.search.sizes import FAR, LARGE, MEDIUM

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.presolve.reduce import Presolved
-from popsolve.tighten.propagate import Propagator
 
 _DENSE = 40  # variables; on more, the ball would destroy all sparsity, and its box stands for it
 

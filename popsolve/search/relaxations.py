@@ -8,8 +8,8 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats
+from popsolve.bounds.evidence import TIE, Cover
 from popsolve.presolve.reduce import Presolved
-from popsolve.prove.evidence import TIE, Cover
 from popsolve.relax.assemble import basis_of
 from popsolve.relax.build import Design
 from popsolve.relax.extract import extract, samples

@@ -10,6 +10,7 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra import exact
+from popsolve.bounds.evidence import Bound
 from popsolve.collector import paused
 from popsolve.errors import UsageError
 from popsolve.files import write_atomically
@@ -17,7 +18,6 @@ from popsolve.modelling.problem import Problem
 from popsolve.options import AUTOMATIC_TIME_LIMIT, Options
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.substitute import is_empty
-from popsolve.prove.evidence import Bound
 from popsolve.result import Progress, Result, StopReason
 from popsolve.sdp import engines, threads
 from popsolve.search import forms

@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats
+from popsolve.bounds.evidence import Enclosure
+from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.scale import Framing
-from popsolve.prove.evidence import Enclosure
 from popsolve.relax.build import Design, Hierarchy, design
 from popsolve.result import StopReason
 from popsolve.search.attempt import Attempt, Goal
 from popsolve.search.context import Context
 from popsolve.search.points import Points
 from popsolve.search.sizes import LARGE, MEDIUM
-from popsolve.tighten.propagate import Propagator
 
 _TRIFLE = 0.05  # seconds, below which the first relaxation off a box may have the slower and more careful engine
 

@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.bounds.evidence import Curve
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.reduce import Presolved
-from popsolve.prove.evidence import Curve
 from popsolve.relax.plan import half, weight_degree
 from popsolve.result import RelaxationInfo, Result, Seconds, SolverInfo, Status, Step, StopReason, Structure
 from popsolve.search.attempt import Attempt

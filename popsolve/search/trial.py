@@ -10,10 +10,10 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.graph import Undefined
+from popsolve.feasibility.evaluation import Evaluation, Violation
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.substitute import is_empty
-from popsolve.prove.feasibility import Evaluation, Violation
 from popsolve.search import forms
 from popsolve.search.context import Context
 from popsolve.search.points import Points

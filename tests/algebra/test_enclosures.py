@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from popsolve.algebra import balls, enclosures
 from popsolve.algebra.functions import FUNCTIONS, LOG_OF_BASE, power, whole_power
-from popsolve.presolve.estimators import _estimators
+from popsolve.relax.estimators import _estimators
 
 ALL = [f for f in FUNCTIONS.values() if f is not LOG_OF_BASE] + [power(mpq(p)) for p in ("-1", "1/3", "5/2", "-7/10")]
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -6,8 +6,8 @@ from small_models import INF, contains, model, model_around_a_point
 
 from popsolve.algebra import exact
 from popsolve.algebra.germs import Germ
+from popsolve.feasibility.curves import prove
 from popsolve.local.curves import find_curve
-from popsolve.prove.curves import prove
 
 pytestmark = pytest.mark.filterwarnings("error")
 

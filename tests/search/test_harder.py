@@ -11,13 +11,13 @@ from random_problems import brute_force, discrete
 import popsolve
 from benchmarks.optima import box_quadratic
 from popsolve.algebra import exact
+from popsolve.bounds.enumeration import Elimination
 from popsolve.generate import generate
 from popsolve.presolve.orbits import ordered
 from popsolve.presolve.reduce import presolve
 from popsolve.relax.build import Hierarchy
 from popsolve.sdp import admm
 from popsolve.search.moves import branching, enumeration
-from popsolve.tighten.elimination import Elimination
 
 
 @pytest.fixture

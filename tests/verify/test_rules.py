@@ -195,7 +195,7 @@ def test_the_checker_loads_no_numerical_library(tmp_path):
     assert run(tmp_path, by_hand(*TRUE["a square"])[1]) == 0
     program = (
         "import sys; from popsolve.cli import main; assert main(['verify', 'p.pop', 'c.json', '--show']) == 0\n"
-        "print([m for m in ('numpy', 'scipy', 'cvxopt', 'flint', 'highspy', 'popsolve.prove') if m in sys.modules])"
+        "print([m for m in ('numpy', 'scipy', 'cvxopt', 'flint', 'highspy', 'popsolve.bounds') if m in sys.modules])"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.endswith("[]\n")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from popsolve.algebra import exact
+from popsolve.bounds.convexity.lagrangian import lagrangian_bound
+from popsolve.bounds.evidence import TIE, Bound
 from popsolve.local.multipliers import kkt_points
-from popsolve.prove.evidence import TIE, Bound
-from popsolve.prove.lagrangian import lagrangian_bound
 from popsolve.search.scheduler import Move
 
 _MOST_VARIABLES, _MOST_TERMS = 200, 20_000

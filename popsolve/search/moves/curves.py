@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from popsolve import effort
-from popsolve.local.witness import Settled
-from popsolve.prove.evidence import Curve, Point
+from popsolve.bounds.evidence import Curve, Point
+from popsolve.feasibility.refinement import Settled
 from popsolve.search.attempt import Attempt
 from popsolve.search.scheduler import FollowUp, Move
 from popsolve.search.sizes import FAR

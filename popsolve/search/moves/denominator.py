@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.prove.evidence import Bound
+from popsolve.bounds.evidence import Bound
 from popsolve.relax.build import Design, Hierarchy
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations

@@ -9,9 +9,9 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats
+from popsolve.bounds.evidence import TIE
 from popsolve.local.multistart import multistart
 from popsolve.presolve.extent import extents
-from popsolve.prove.evidence import TIE
 from popsolve.search.scheduler import Move
 from popsolve.search.sizes import LARGE, MEDIUM, NEAR, SMALL
 from popsolve.search.state import Search

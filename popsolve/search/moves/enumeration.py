@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from popsolve.algebra import exact
-from popsolve.prove.evidence import Bound
+from popsolve.bounds.enumeration import Elimination
+from popsolve.bounds.evidence import Bound
 from popsolve.search.scheduler import Move
 from popsolve.search.sizes import CHEAP
-from popsolve.tighten.elimination import Elimination
 
 _SHARE = 4.0  # it is sure to succeed, so it waits only until the other moves have had this many times less
 _FEW = 12  # variables, up to which a relaxation goes first: it is as quick, and can list all minimisers

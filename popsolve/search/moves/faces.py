@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsolve.prove.evidence import Bound
-from popsolve.prove.rounding import is_roundable, rounded_bound
+from popsolve.bounds.evidence import Bound
+from popsolve.bounds.sos.rounding import is_roundable, rounded_bound
 from popsolve.sdp.lmi import Lmi
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations

@@ -8,11 +8,11 @@ import numpy as np
 
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Box, Floats
+from popsolve.bounds.evidence import TIE, Census, Cover, Point
+from popsolve.feasibility.isolation import is_isolated
 from popsolve.presolve.frame import Frame, can_shift, reframed
 from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import drop_contradictions
-from popsolve.prove.evidence import TIE, Census, Cover, Point
-from popsolve.prove.isolation import is_isolated
 from popsolve.search.scheduler import Move, Scheduler, Strategy
 from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve import effort
+from popsolve.bounds.evidence import TIE, Bound
 from popsolve.presolve.frame import Frame, can_shift
 from popsolve.presolve.reduce import Presolved
-from popsolve.prove.evidence import TIE, Bound
 from popsolve.search import forms, relaxations
 from popsolve.search.moves.convexity import Convexity
 from popsolve.search.moves.tightening import tighten

@@ -10,8 +10,8 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Ints, split_by
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Terms
+from popsolve.bounds.evidence import Bound
 from popsolve.presolve.model import Model
-from popsolve.prove.evidence import Bound
 from popsolve.relax.plan import weight_support
 from popsolve.search.scheduler import Move, Scheduler, Strategy
 from popsolve.search.state import Search

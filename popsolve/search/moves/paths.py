@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from popsolve.prove.evidence import Bound, Cover
+from popsolve.bounds.evidence import Bound, Cover
 from popsolve.search.scheduler import Move
 
 

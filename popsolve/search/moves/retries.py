@@ -8,7 +8,7 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
-from popsolve.prove.evidence import Bound, Enclosure
+from popsolve.bounds.evidence import Bound, Enclosure
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations
 from popsolve.search.attempt import Attempt

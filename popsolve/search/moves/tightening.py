@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve.algebra.arrays import Box
-from popsolve.prove.evidence import Bound, Enclosure
+from popsolve.bounds.evidence import Bound, Enclosure
+from popsolve.bounds.intervals.propagator import Propagator
+from popsolve.bounds.linear.obbt import lp_tighten
 from popsolve.search.scheduler import Move
 from popsolve.search.sizes import LARGE, MEDIUM
 from popsolve.search.state import Search
-from popsolve.tighten.lp_bounds import lp_tighten
-from popsolve.tighten.propagate import Propagator
 
 HEADROOM = 1e-3  # relative: above the best value, so that the best point stays well inside the box
 _SHARE_OF_GAP = 0.5

@@ -7,15 +7,15 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
+from popsolve.bounds.intervals.affine import Forms, reached
+from popsolve.bounds.intervals.contract import Contractor, inhabited
+from popsolve.bounds.intervals.simplex import Programmes
+from popsolve.bounds.intervals.solved import solved
+from popsolve.bounds.intervals.tape import Calls, Tape
 from popsolve.presolve.model import Model
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import spans, split_worst
 from popsolve.search.trees.frontier import Nodes
-from popsolve.tighten.affine import Forms, reached
-from popsolve.tighten.contract import Contractor, inhabited
-from popsolve.tighten.simplex import Programmes
-from popsolve.tighten.solved import solved
-from popsolve.tighten.tape import Calls, Tape
 
 _ENTRIES, _FEWEST, _MOST = 600_000, 32, 4096  # the affine forms of a batch should stay in the cache
 _MOST_SQUARES = 70  # what is squared has a narrow range below the cutoff, and so makes a good row

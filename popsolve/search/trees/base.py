@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.prove.evidence import TIE, Bound, Cover
+from popsolve.bounds.evidence import TIE, Bound, Cover
 from popsolve.search.state import Search
 
 BRANCHING = "branch and bound"

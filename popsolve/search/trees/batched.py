@@ -11,7 +11,7 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats, Ints
-from popsolve.prove.evidence import Bound, Cover
+from popsolve.bounds.evidence import Bound, Cover
 from popsolve.search import forms
 from popsolve.search.state import Search
 from popsolve.search.trees.base import Blank, Tree

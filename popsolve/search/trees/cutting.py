@@ -9,17 +9,17 @@ from scipy import sparse
 
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask
-from popsolve.local.hyperplanes import rounded
+from popsolve.bounds.intervals.propagator import Propagator
+from popsolve.bounds.quadratic.eigenvalue import eigenvalue_bound
 from popsolve.presolve.model import Model
-from popsolve.prove.eigenvalue import eigenvalue_bound
 from popsolve.relax.cuts import WIDTH, Cuts
+from popsolve.relax.hyperplanes import rounded
 from popsolve.relax.quadratic import Framed, Quadratic
 from popsolve.sdp import splitting
 from popsolve.sdp.splitting import Iterate, Solution
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import splittable
 from popsolve.search.trees.frontier import Nodes, objects
-from popsolve.tighten.propagate import Propagator
 
 _STEPS, _NEW_CUTS = 40, 6  # of a round; the cuts are for each line of the matrix
 _PATIENCE, _ROOT_PATIENCE = 6, 30  # rounds that a box may seem to need, before it is split instead

@@ -9,17 +9,17 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.outward import up
+from popsolve.bounds.intervals.contract import Contractor, inhabited
+from popsolve.bounds.intervals.tape import Tape
+from popsolve.bounds.linear.relaxation import Polyhedra, Relaxer, narrowed
+from popsolve.bounds.linear.strengthen import with_products, with_squares
+from popsolve.highs import Reloaded, Solved
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Model
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import spans
 from popsolve.search.trees.frontier import Nodes, objects
 from popsolve.search.trees.reliability import Chooser, Origin
-from popsolve.tighten.contract import Contractor, inhabited
-from popsolve.tighten.highs import Reloaded, Solved
-from popsolve.tighten.polyhedra import Polyhedra, Relaxer, narrowed
-from popsolve.tighten.strengthen import with_products, with_squares
-from popsolve.tighten.tape import Tape
 
 _BATCH, _BATCH_ROWS, _SWEEPS = 16, 40_000, 3
 _SECONDS_A_ROW_SQUARED = 5e-8

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve.algebra import exact
+from popsolve.bounds.quadratic.expansions import shift_size
 from popsolve.presolve.model import Model
 from popsolve.presolve.orbits import mirrored, ordered
 from popsolve.presolve.reduce import Presolved
@@ -20,7 +21,6 @@ from popsolve.search.trees.batched import BatchedTree
 from popsolve.search.trees.cutting import CuttingBounder
 from popsolve.search.trees.linear import LinearBounder
 from popsolve.search.trees.taylor import TaylorBounder
-from popsolve.tighten.taylor import shift_size
 
 _MOST_DIMENSIONS, _SLOWEST_BOX = 20, 1e-3  # for a tree on intervals
 _FEWEST_DIMENSIONS = 4  # up to so many, nothing can compete with it

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask
+from popsolve.bounds.intervals.tape import Calls, Products, Sums, Tape
 from popsolve.presolve.model import Model
 from popsolve.relax.constraints import complementary_pair
 from popsolve.search.trees.bisection import middles, spans, splittable
 from popsolve.search.trees.pseudocosts import DOWN, SPATIAL, UP, Pseudocosts
-from popsolve.tighten.tape import Calls, Products, Sums, Tape
 
 _WHOLE, _EXACT = 1e-5, 1e-7
 _RELIABLE, _TRIALS = 2, 6  # observations of each side of an integer, and variables to try at one node

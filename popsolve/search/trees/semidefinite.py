@@ -11,8 +11,8 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
-from popsolve.prove.evidence import TIE, Bound, Cover
-from popsolve.prove.shrink import shrink
+from popsolve.bounds.evidence import TIE, Bound, Cover
+from popsolve.bounds.sos.shrink import shrink
 from popsolve.relax.build import Hierarchy
 from popsolve.search import attempt as attempts
 from popsolve.search import relaxations

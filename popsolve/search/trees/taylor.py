@@ -9,17 +9,17 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
+from popsolve.bounds.intervals.affine import centre_and_radius, reached
+from popsolve.bounds.intervals.contract import inhabited
+from popsolve.bounds.intervals.simplex import Programmes
+from popsolve.bounds.quadratic.ellipsoids import Ellipsoids
+from popsolve.bounds.quadratic.expansions import Expansions
+from popsolve.bounds.quadratic.quadrics import Quadrics
 from popsolve.presolve.model import Model
-from popsolve.prove.ellipsoids import Ellipsoids
 from popsolve.sdp import tiny
 from popsolve.search.trees.batched import Bounder, Brood
 from popsolve.search.trees.bisection import split_worst
 from popsolve.search.trees.frontier import Nodes
-from popsolve.tighten.affine import centre_and_radius, reached
-from popsolve.tighten.contract import inhabited
-from popsolve.tighten.quadrics import Quadrics
-from popsolve.tighten.simplex import Programmes
-from popsolve.tighten.taylor import Expansions
 
 _ENTRIES, _FEWEST, _MOST = 100_000, 24, 256  # the tables of a batch should stay in the cache
 _UNMET = 0.3  # the blame of a row without a multiplier, against the gap's

@@ -12,7 +12,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from popsolve.prove.evidence import Bound
+from popsolve.bounds.evidence import Bound
 from popsolve.search.trees.base import Tree
 from popsolve.search.trees.turns import Planting, Report, Turn
 from popsolve.workers.crew import Crew

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from popsolve.algebra.arrays import Box, Floats
+from popsolve.bounds.evidence import Bound, Point
 from popsolve.options import Options
 from popsolve.presolve.model import Model
-from popsolve.prove.evidence import Bound, Point
 from popsolve.search.state import Search
 from popsolve.search.trees.base import Tree
 

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats, Ints
-from popsolve.prove.evidence import Cover, Point
-from popsolve.prove.isolation import is_isolated
+from popsolve.bounds.evidence import Cover, Point
+from popsolve.bounds.intervals.propagator import Propagator
+from popsolve.feasibility.isolation import is_isolated
 from popsolve.search.state import Search
 from popsolve.search.trees.frontier import Nodes
-from popsolve.tighten.propagate import Propagator
 
 _RADII = (3e-2, 3e-3, 3e-4, 1e-5, 1e-7)  # relative; the last is taken even without the proof, for a close-up to settle
 

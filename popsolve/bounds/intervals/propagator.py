@@ -12,10 +12,10 @@ from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.exact import Terms
 from popsolve.algebra.outward import EPSILON, HUGE, TINY, up
 from popsolve.algebra.univariate import SLACK
+from popsolve.bounds.intervals.dominance import WIDE, minorants
+from popsolve.bounds.intervals.links import Links
+from popsolve.bounds.intervals.nodes import Combination, Expressions
 from popsolve.presolve.model import Model
-from popsolve.tighten.dominance import WIDE, minorants
-from popsolve.tighten.links import Links
-from popsolve.tighten.nodes import Combination, Expressions
 
 _SECONDS, _SECONDS_AN_ENTRY = 3e-4, 1e-7  # of a round, which each kind of function adds to
 ROUNDS = 12

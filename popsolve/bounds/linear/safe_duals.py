@@ -15,7 +15,7 @@ from popsolve.algebra.arrays import Floats, Ints
 from popsolve.algebra.nullspace import Vector, onto_nullspace
 from popsolve.algebra.outward import EPSILON
 from popsolve.algebra.univariate import SLACK
-from popsolve.tighten.linearisation import Linearisation
+from popsolve.bounds.linear.linearisation import Linearisation
 
 
 class Certificate(NamedTuple):

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.outward import EPSILON, up
-from popsolve.tighten.envelopes import ERROR, Envelopes
-from popsolve.tighten.tape import Sums, Tape
+from popsolve.bounds.intervals.tape import Sums, Tape
+from popsolve.bounds.linear.envelopes import ERROR, Envelopes
 
 
 class Polyhedra(NamedTuple):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Ints, Mask
-from popsolve.tighten.taylor import Expansions
+from popsolve.bounds.quadratic.expansions import Expansions
 
 _TOUCH = 1.1  # s, as a multiple of the length of a
 _INTERIOR, _THICKNESS = 1e-7, 1e-4  # room that an interior-point method needs: in any row, and in an equality's square

@@ -11,12 +11,12 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.outward import up
-from popsolve.presolve.estimators import enclosed
+from popsolve.bounds.intervals.propagator import empty, narrowed
+from popsolve.bounds.linear.linearisation import Linearisation
+from popsolve.bounds.linear.safe_duals import certify, certify_exactly, resolve
+from popsolve.highs import LinearProgram
 from popsolve.presolve.model import Model
-from popsolve.tighten.highs import LinearProgram
-from popsolve.tighten.linearisation import Linearisation
-from popsolve.tighten.propagate import empty, narrowed
-from popsolve.tighten.safe_duals import certify, certify_exactly, resolve
+from popsolve.relax.estimators import enclosed
 
 # The number of LPs times the entries of each.
 WORK = 4_000_000

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from popsolve.algebra import enclosures, outward
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.algebra.outward import up
-from popsolve.tighten.tape import Calls, Products, Scatter, Sums, Tape
+from popsolve.bounds.intervals.tape import Calls, Products, Scatter, Sums, Tape
 
 
 class _Rows:

@@ -5,8 +5,8 @@ from gmpy2 import mpq
 from shared_files import PROBLEMS
 
 import popsolve
+from popsolve.feasibility.evaluation import as_solution
 from popsolve.options import Options
-from popsolve.prove.feasibility import as_solution
 from popsolve.search.trial import try_point
 
 

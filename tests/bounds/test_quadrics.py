@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from popsolve.algebra import exact
-from popsolve.tighten.quadrics import Quadrics
-from popsolve.tighten.taylor import Expansions
+from popsolve.bounds.quadratic.expansions import Expansions
+from popsolve.bounds.quadratic.quadrics import Quadrics
 
 
 @pytest.mark.parametrize("seed", range(24))

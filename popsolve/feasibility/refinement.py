@@ -15,11 +15,11 @@ import numpy as np
 from popsolve.algebra import balls, exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.feasibility import links
+from popsolve.feasibility.existence import Witness, exists, jacobian
+from popsolve.highs import LinearProgram, Rows
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Link, Model, Ranges
-from popsolve.prove import links
-from popsolve.prove.existence import Witness, exists, jacobian
-from popsolve.tighten.highs import LinearProgram, Rows
 
 Exact = list[Rational]
 

@@ -4,7 +4,7 @@ from pytest import approx
 from small_models import INF, contains, model, model_around_a_point
 
 from popsolve.algebra import exact
-from popsolve.tighten.propagate import Propagator
+from popsolve.bounds.intervals.propagator import Propagator
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -13,9 +13,9 @@ from popsolve.algebra import balls, exact, linear
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.bounds.convexity.univariate import Calls, least_with_calls, slope_of
 from popsolve.presolve.links import affine_parts
 from popsolve.presolve.model import Model, Ranges
-from popsolve.prove.univariate import Calls, least_with_calls, slope_of
 
 
 def rows_of(model: Model, ranges: Ranges) -> list[Terms]:

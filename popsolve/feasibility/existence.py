@@ -11,8 +11,8 @@ import numpy as np
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.feasibility.links import Taylor
 from popsolve.presolve.model import Matrix, Model, Ranges
-from popsolve.prove.links import Taylor
 
 _UNIT = 2.0**-52
 _SMALLEST_RADIUS = 1e-100  # far above what underflow can lose

@@ -12,9 +12,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Terms
 from popsolve.algebra.outward import up
+from popsolve.bounds.intervals.nodes import Expressions
+from popsolve.highs import Rows
 from popsolve.presolve.model import Model
-from popsolve.tighten.highs import Rows
-from popsolve.tighten.nodes import Expressions
 
 # Cuts with larger or smaller numbers than these are more than an LP solver can use.
 LARGEST_SLOPE = 1e9

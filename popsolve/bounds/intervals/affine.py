@@ -11,7 +11,7 @@ import numpy as np
 from popsolve.algebra import enclosures
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.algebra.outward import up
-from popsolve.tighten.tape import Calls, Products, Sums, Tape
+from popsolve.bounds.intervals.tape import Calls, Products, Sums, Tape
 
 _UNDERFLOW = 1e-200
 _LARGEST = 1e50  # stands for infinity where only sizes are compared

@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 from small_models import INF, contains, model, model_around_a_point
 
-from popsolve.tighten.highs import LinearProgram, Outcome
-from popsolve.tighten.lp_bounds import lp_tighten
+from popsolve.bounds.linear.obbt import lp_tighten
+from popsolve.highs import LinearProgram, Outcome
 
 pytestmark = pytest.mark.filterwarnings("error")
 

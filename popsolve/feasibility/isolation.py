@@ -11,10 +11,10 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.functions import ABS
+from popsolve.feasibility.links import Taylor, near
 from popsolve.presolve.frame import Frame, can_shift
 from popsolve.presolve.links import as_polynomial
 from popsolve.presolve.model import Matrix, Model, Ranges
-from popsolve.prove.links import Taylor, near
 
 _MET = 1e-7  # a row is active if it is this near, in units of the box
 _MOST_VARIABLES = 300

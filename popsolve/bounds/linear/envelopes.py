@@ -10,7 +10,7 @@ import numpy as np
 from popsolve.algebra import enclosures
 from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.algebra.functions import ABS, Function
-from popsolve.tighten.tape import Calls, Products, Sums, Tape
+from popsolve.bounds.intervals.tape import Calls, Products, Sums, Tape
 
 ERROR = 4 * enclosures.MARGIN
 _REMEMBERED, _FEW = 5, 1  # tangents that follow the solutions: on a convex side, and on one whose curvature changes

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from popsolve.prove.ellipsoids import Ellipsoids
+from popsolve.bounds.quadratic.ellipsoids import Ellipsoids
 from popsolve.sdp import tiny
 
 

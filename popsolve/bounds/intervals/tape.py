@@ -20,9 +20,9 @@ from popsolve.algebra.arrays import Box, Floats, Ints, Mask, split_by
 from popsolve.algebra.exact import Monomial, Terms
 from popsolve.algebra.functions import INVERSE, Function, whole_power
 from popsolve.algebra.outward import EPSILON, HUGE, TINY, up
+from popsolve.bounds.intervals.solved import Quotient, Rule, operands_of
 from popsolve.presolve.cones import cone_rows
 from popsolve.presolve.model import Link, Model
-from popsolve.tighten.solved import Quotient, Rule, operands_of
 
 
 class Scatter:

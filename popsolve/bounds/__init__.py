@@ -1,0 +1,1 @@
+"""All that yields a dual bound or a smaller box. With `feasibility`, it alone constructs evidence."""

@@ -1,0 +1,1 @@
+"""Dual bounds from the multipliers at a point."""

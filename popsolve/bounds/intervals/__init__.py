@@ -1,0 +1,1 @@
+"""Feasibility-based bound tightening (FBBT), and affine arithmetic."""

@@ -1,0 +1,1 @@
+"""Dual bounds from relaxations of order 1 that need no general SDP engine."""

@@ -1,0 +1,1 @@
+"""Dual bounds from moment-SOS relaxations."""

@@ -1,1 +1,0 @@
-"""Smaller boxes that lose no feasible point: intervals and linear programmes."""
