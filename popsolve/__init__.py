@@ -1,5 +1,6 @@
 """Global optimisation of polynomial problems, with proof."""
 
+from popsolve import display as _display
 from popsolve.version import VERSION as __version__  # noqa: F401
 
 # Names load on first use, so that `popsolve --version` pays for no numerical library.
@@ -115,3 +116,21 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _result_html(result: "Result") -> str:
+    from popsolve.report.notebook import result_html
+
+    return result_html(result)
+
+
+def _problem_html(problem: "Problem") -> str:
+    import html
+
+    from popsolve.formats import as_understood
+
+    return f"<pre>{html.escape(as_understood(problem) or repr(problem))}</pre>"
+
+
+_display.register("result", _result_html)
+_display.register("problem", _problem_html)

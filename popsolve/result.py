@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, NamedTuple
 
+from popsolve import display
 from popsolve.errors import Error, UnknownName, UsageError
 from popsolve.version import SCHEMA, VERSION
 
@@ -220,9 +221,7 @@ class Result:
         return f"<Result {self.problem}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        from popsolve.report.notebook import result_html
-
-        return result_html(self)
+        return display.as_html("result", self)
 
     def moments(self) -> Named:
         """The moments that the reported relaxation determines."""

@@ -3,6 +3,8 @@
 import gc
 import math
 import pickle
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
@@ -45,6 +47,12 @@ def test_values_and_display():
     assert (
         "&lt;b&gt;" in result._repr_html_() and "x2_2" in result._repr_html_() and "minimize" in problem._repr_html_()
     )
+
+
+def test_the_import_loads_no_renderer():
+    script = "import sys; before = set(sys.modules); import popsolve; print(*set(sys.modules) - before)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
+    assert sorted(loaded) == ["popsolve", "popsolve.display", "popsolve.version"]
 
 
 def test_an_interrupt_gives_the_best_result_so_far():

@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
+from popsolve import display
 from popsolve.algebra import exact
 from popsolve.algebra.formula import Formula
 from popsolve.algebra.functions import LOG_OF_BASE
@@ -206,11 +207,7 @@ class Problem:
         )
 
     def _repr_html_(self) -> str:
-        import html
-
-        from popsolve.formats import as_understood
-
-        return f"<pre>{html.escape(as_understood(self) or repr(self))}</pre>"
+        return display.as_html("problem", self)
 
     @classmethod
     def _of(
