@@ -21,20 +21,31 @@ from popsolve.sdp.solution import Request, SdpSolution, grade
 from popsolve.sdp.splitting import LeastSquares
 
 NAME = "admm"
-_MOST_STEPS, _CHECK = 20_000, 25  # steps between two measurements
-_MEMORY = 10
-_BALANCE, _IMBALANCE = 0.3, 2.0  # the penalty aims at this share of |Z| / |S|, and changes if it is so far off
-_GRADIENT_STEPS, _EXACT_STEPS = 6, 40
-_DENSE = 0.05  # share of nonzeros from which the normal equations are factored
-_STALLED = 16  # measurements without a better bound
+_MOST_STEPS = 20_000  # unless the request sets a limit
+_CHECK_INTERVAL = 25  # steps between two tests of convergence
+_STALLED_CHECKS = 16  # tests without a better dual bound, after which the method stops
+_ROUGH_SHARE = 0.1  # of the distance to the cutoff: an error below this ends a rough solve
+
+_ANDERSON_MEMORY = 10  # past steps in the extrapolation
+_ANDERSON_SAFEGUARD = 4  # an extrapolation is taken back if the squared residual grows by this factor
+_ANDERSON_REGULARISATION = 1e-8  # relative to the trace of the Gram matrix
+
+_PENALTY_TARGET = 0.3  # the penalty aims at this share of |Z| / |S|
+_PENALTY_TOLERANCE = 2.0  # it stays while it is within this factor of its target
+_LARGEST_PENALTY_CHANGE = 10.0  # a factor, at one test
+
+_CG_STEPS = 6  # of conjugate gradients, in an ordinary step
+_CG_STEPS_AT_A_CHECK = 40  # the same in a step that tests convergence
+_DENSE_SHARE = 0.05  # of nonzeros, from which the normal equations are factored
+_REGULARISATION = 1e-12  # added to the diagonal of the normal equations
 
 
 class _Anderson:
     """Extrapolates a fixed-point iteration from its last steps. One that made the residual grow is taken back."""
 
     def __init__(self, length: int) -> None:
-        self._images, self._residuals = np.zeros((2, _MEMORY, length))
-        self._gram = np.zeros((_MEMORY, _MEMORY))
+        self._images, self._residuals = np.zeros((2, _ANDERSON_MEMORY, length))
+        self._gram = np.zeros((_ANDERSON_MEMORY, _ANDERSON_MEMORY))
         self.reset()
 
     def reset(self) -> None:
@@ -43,19 +54,19 @@ class _Anderson:
 
     def next(self, v: Floats, residual: Floats) -> Floats:
         image, size, last = v + residual, float(residual @ residual), self._last
-        if last is not None and self._count and size > 4 * last[2]:
+        if last is not None and self._count and size > _ANDERSON_SAFEGUARD * last[2]:
             self.reset()
             return last[0]
         self._last = image, residual, size
         if last is None:
             return image
-        k, self._count = self._count % _MEMORY, self._count + 1
-        used = slice(min(self._count, _MEMORY))
+        k, self._count = self._count % _ANDERSON_MEMORY, self._count + 1
+        used = slice(min(self._count, _ANDERSON_MEMORY))
         np.subtract(image, last[0], out=self._images[k])
         np.subtract(residual, last[1], out=self._residuals[k])
         self._gram[k, used] = self._gram[used, k] = self._residuals[used] @ self._residuals[k]
         gram = self._gram[used, used]
-        ridge = (1e-8 * gram.trace() + 1e-300) * np.eye(len(gram))
+        ridge = (_ANDERSON_REGULARISATION * gram.trace() + 1e-300) * np.eye(len(gram))
         return np.asarray(image - np.linalg.solve(gram + ridge, self._residuals[used] @ residual) @ self._images[used])
 
 
@@ -73,17 +84,18 @@ class _Splitting:
         )
         self._rows = rows = sparse.vstack([sparse.diags_array(self._weights) @ lmi.matrix, self._equalities], "csr")
         self.constant = np.pad(lmi.constant * self.scales, (0, self._equalities.shape[0]))
-        self._system, self._factor = LeastSquares(rows, np.full(lmi.m, 1e-12)), None
-        if rows.nnz > _DENSE * lmi.m**2:
-            self._factor = lapack.dpotrf((rows.T @ rows).toarray() + 1e-12 * np.eye(lmi.m))[0]
+        self._system = LeastSquares(rows, np.full(lmi.m, _REGULARISATION))
+        self._factor = None
+        if rows.nnz > _DENSE_SHARE * lmi.m**2:
+            self._factor = lapack.dpotrf((rows.T @ rows).toarray() + _REGULARISATION * np.eye(lmi.m))[0]
 
-    def fit(self, target: Floats, pull: Floats, steps: int) -> Floats:
-        """The w that minimises pull . w + |A w - target|^2 / 2."""
+    def fit(self, target: Floats, linear: Floats, steps: int) -> Floats:
+        """The w that minimises linear . w + |A w - target|^2 / 2."""
         cone, rest = np.split(target, [len(self.scales)])
         right = np.append(np.bincount(self.lmi.index, cone * self.scales, len(self._weights)) / self._weights, rest)
         if self._factor is not None:
-            return np.asarray(lapack.dpotrs(self._factor, self._rows.T @ right - pull)[0])
-        return self._system.solve(right, steps, pull)[0].copy()
+            return np.asarray(lapack.dpotrs(self._factor, self._rows.T @ right - linear)[0])
+        return self._system.solve(right, steps, linear)[0].copy()
 
     def image(self, w: Floats) -> Floats:
         return self.constant + np.append(self.lmi.apply(w) * self.scales, self._equalities @ w)
@@ -107,7 +119,7 @@ class _Splitting:
             np.einsum("kii->ki", stack)[:] -= np.minimum(np.linalg.eigvalsh(stack)[:, :1], 0.0)
         return z
 
-    def safe(self, z: Floats) -> float:
+    def dual_bound(self, z: Floats) -> float:
         """The bound that PSD matrices give if all unknowns lie in [-1, 1]."""
         lmi = self.lmi
         return lmi.offset - float(lmi.constant @ z + np.abs(lmi.adjoint(z) - lmi.cost).sum())
@@ -125,11 +137,14 @@ def solve(lmi: Lmi, request: Request) -> SdpSolution:
 def _checked(lmi: Lmi, request: Request) -> Iterator[SdpSolution]:
     state, cone = _Splitting(lmi), slice(len(lmi.index))
     accelerator = _Anderson(len(state.constant))
-    v, penalty = state.positive(state.constant), float(np.linalg.norm(lmi.cost)) / math.sqrt(lmi.m) + 1e-100
-    best, dual, status, waiting = -math.inf, 0 * v[cone], None, 0
+    v = state.positive(state.constant)
+    penalty = float(np.linalg.norm(lmi.cost)) / math.sqrt(lmi.m) + 1e-100
+    best, dual = -math.inf, 0 * v[cone]  # the best dual bound, and its matrices
+    status, stalled_checks = None, 0
     for step in range(1, (request.steps or _MOST_STEPS) + 1):
-        s, due = state.positive(v), step % _CHECK == 0 or time.monotonic() > request.deadline
-        w = state.fit(2 * s - v - state.constant, lmi.cost / penalty, _EXACT_STEPS if due else _GRADIENT_STEPS)
+        s = state.positive(v)
+        due = step % _CHECK_INTERVAL == 0 or time.monotonic() > request.deadline
+        w = state.fit(2 * s - v - state.constant, lmi.cost / penalty, _CG_STEPS_AT_A_CHECK if due else _CG_STEPS)
         residual = state.image(w) - s
         if not due:
             v = accelerator.next(v, residual)
@@ -137,32 +152,40 @@ def _checked(lmi: Lmi, request: Request) -> Iterator[SdpSolution]:
         z = penalty * (s - v)[cone] * state.scales
         exact = z - penalty * residual[cone] * state.scales  # it meets the dual's equations, but is not quite PSD
         for trial in (z, state.shifted(exact)):
-            if (bound := state.safe(trial)) > best:
-                best, dual, waiting = bound, trial, 0
+            if (bound := state.dual_bound(trial)) > best:
+                best, dual, stalled_checks = bound, trial, 0
         primal, value = float(lmi.cost @ w) + lmi.offset, lmi.offset - float(lmi.constant @ z)
-        misses = float(np.abs(residual[cone] / state.scales).max()), float(np.abs(lmi.adjoint(z) - lmi.cost).max())
-        error, waiting = max(abs(primal - value), primal - best if request.boxed else 0.0), waiting + 1
+        primal_residual = float(np.abs(residual[cone] / state.scales).max())
+        dual_residual = float(np.abs(lmi.adjoint(z) - lmi.cost).max())
+        error = max(abs(primal - value), primal - best if request.boxed else 0.0)
+        stalled_checks += 1
         if request.log:
             request.log(
                 f"{step:5d}  primal {primal:+.10e}  dual {value:+.10e}  bound {best:+.10e}  "
-                f"residuals {misses[0]:.1e} {misses[1]:.1e}  penalty {penalty:.1e}"
+                f"residuals {primal_residual:.1e} {dual_residual:.1e}  penalty {penalty:.1e}"
             )
         if request.boxed and best > request.cutoff:
             status = "cut_off"
-        elif request.rough and step > 2 * _CHECK and max(error, misses[0] ** 2) < 0.1 * (request.cutoff - primal):
+        elif (
+            request.rough
+            and step > 2 * _CHECK_INTERVAL
+            and max(error, primal_residual**2) < _ROUGH_SHARE * (request.cutoff - primal)
+        ):
             status = "rough"
         elif time.monotonic() > request.deadline:
             status = "time_limit"
-        accurate = max(error / request.size(value), *misses) <= request.tolerance
+        accurate = max(error / request.size(value), primal_residual, dual_residual) <= request.tolerance
         if not math.isfinite(primal + value):
             return
-        verdict = status or grade(error, max(misses), value, request)
-        yield SdpSolution(NAME, verdict, step, w, [dual, z], (primal + value) / 2, error, *misses)
-        if status or accurate or not math.isfinite(error) or (request.boxed and waiting > _STALLED):
+        verdict = status or grade(error, max(primal_residual, dual_residual), value, request)
+        yield SdpSolution(
+            NAME, verdict, step, w, [dual, z], (primal + value) / 2, error, primal_residual, dual_residual
+        )
+        if status or accurate or not math.isfinite(error) or (request.boxed and stalled_checks > _STALLED_CHECKS):
             return
-        change = _BALANCE * float(np.linalg.norm(s - v) / (np.linalg.norm(s) + 1e-100))
-        if not 1 / _IMBALANCE < change < _IMBALANCE:
-            change = min(max(change, 0.1), 10.0)
+        change = _PENALTY_TARGET * float(np.linalg.norm(s - v) / (np.linalg.norm(s) + 1e-100))
+        if not 1 / _PENALTY_TOLERANCE < change < _PENALTY_TOLERANCE:
+            change = min(max(change, 1 / _LARGEST_PENALTY_CHANGE), _LARGEST_PENALTY_CHANGE)
             v, penalty = s + (v - s) / change, penalty * change
             accelerator.reset()
         else:

@@ -7,21 +7,27 @@ from collections.abc import Callable
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Mask
+from popsolve.effort import Work
 from popsolve.sdp import compiled, threads
 
-_SAMPLE = 48
-_SHARED_SIZE = 14  # smaller products are slower on two threads, which queue for the lock of the BLAS's buffers
-_CACHE = 20_000  # floats
-_SECONDS_TO_MULTIPLY, _SECONDS_TO_RESCALE = 8e-9, 2e-7  # for each entry
-_SECONDS_IN_THE_KERNEL = 2.5e-9  # to multiply
-_KERNEL_SHARE = 0.15  # of the time to rescale
+_SAMPLE_SIZE = 48  # blocks whose eigenvalues give a first guess at the step length
+_SAMPLED_FROM = 4 * _SAMPLE_SIZE  # blocks in a stack, beyond which such a sample pays
+_SAMPLE_MARGIN = 1.002  # the factor on that guess, so that blocks which nearly tie pass the test
+_LEAST_THREADED_SIZE = 14  # smaller products are slower on two threads, which queue for the lock of the BLAS's buffers
+_CHUNK_ENTRIES = 20_000  # floats that are multiplied at once, so that they stay in the cache
+
+# Work, in passes over the entries of a stack. Blocks are too small for their flops to matter.
+_PASSES_TO_MULTIPLY = 8  # in NumPy
+_KERNEL_PASSES_TO_MULTIPLY = 2.5  # in the compiled kernel
+_PASSES_TO_RESCALE = 200  # in NumPy
+_KERNEL_PASSES_TO_RESCALE = 30  # in the compiled kernel, or for linear rows
 
 
 def congruence(q: Floats, x: Floats, transposed: bool, out: Floats) -> None:
     """Q X Q', or Q' X Q, for a symmetric X."""
     count, size, _ = x.shape
 
-    def work(k: slice) -> None:
+    def task(k: slice) -> None:
         other = q[k].transpose(0, 2, 1).copy()
         left, right = (other, q[k]) if transposed else (q[k], other)
         np.matmul(left @ x[k], right, out=out[k])
@@ -29,12 +35,13 @@ def congruence(q: Floats, x: Floats, transposed: bool, out: Floats) -> None:
     if size == 1:
         np.multiply(q * q, x, out=out)
     elif compiled.takes(size):
-        _in_halves(lambda k: compiled.kernel.congruence(q[k], x[k], transposed, out[k]), x)
-    elif size < _SHARED_SIZE:
-        for start in range(0, count, step := _CACHE // size**2):
-            work(slice(start, start + step))
+        _share_kernel(lambda k: compiled.kernel.congruence(q[k], x[k], transposed, out[k]), x)
+    elif size < _LEAST_THREADED_SIZE:
+        step = _CHUNK_ENTRIES // size**2
+        for start in range(0, count, step):
+            task(slice(start, start + step))
     else:
-        threads.share(work, count, _SECONDS_TO_MULTIPLY * x.size)
+        threads.share(task, count, Work(entries=_PASSES_TO_MULTIPLY * x.size))
 
 
 def symmetrise(x: Floats) -> None:
@@ -47,7 +54,7 @@ def symmetrise(x: Floats) -> None:
 def gram(q: Floats, lam: Floats, transposed: bool, out: Floats) -> None:
     """Q diag(lam) Q', or Q' diag(lam) Q."""
     if compiled.takes(q.shape[1]):
-        _in_halves(lambda k: compiled.kernel.gram(q[k], lam[k], transposed, out[k]), q)
+        _share_kernel(lambda k: compiled.kernel.gram(q[k], lam[k], transposed, out[k]), q)
     else:
         factor = (q if transposed else q.transpose(0, 2, 1)) * np.sqrt(lam)[:, :, None]
         _product(factor.transpose(0, 2, 1).copy(), np.ascontiguousarray(factor), out)
@@ -78,16 +85,16 @@ def rescale(*stacks: Floats) -> None:
     count, size, _ = stacks[1].shape
     routine = compiled.kernel.rescale if compiled.takes(size) else _rescale_rows if size == 1 else _rescale
 
-    def work(k: slice) -> None:
+    def task(k: slice) -> None:
         if not routine(*(stack[k] for stack in stacks)):
             raise np.linalg.LinAlgError
 
-    share = _KERNEL_SHARE if compiled.takes(size) or size == 1 else 1.0
-    threads.share(work, count, share * _SECONDS_TO_RESCALE * stacks[1].size)
+    passes = _KERNEL_PASSES_TO_RESCALE if compiled.takes(size) or size == 1 else _PASSES_TO_RESCALE
+    threads.share(task, count, Work(entries=passes * stacks[1].size))
 
 
-def _in_halves(work: Callable[[slice], object], stack: Floats) -> None:
-    threads.share(work, len(stack), _SECONDS_IN_THE_KERNEL * stack.size)
+def _share_kernel(task: Callable[[slice], object], stack: Floats) -> None:
+    threads.share(task, len(stack), Work(entries=_KERNEL_PASSES_TO_MULTIPLY * stack.size))
 
 
 def _product(a: Floats, b: Floats, out: Floats) -> None:
@@ -133,13 +140,13 @@ def _rescale(
 
 def _most_negative(stack: Floats, known: float) -> float:
     """The larger of `known` and minus the least eigenvalue in the stack."""
-    if len(stack) > 4 * _SAMPLE:
+    if len(stack) > _SAMPLED_FROM:
         # Take the likeliest blocks exactly; a vectorised Cholesky test then clears nearly all others.
-        likeliest = np.argpartition(np.einsum("kii->ki", stack).min(axis=1), _SAMPLE)[:_SAMPLE]
-        known = _most_negative(stack[likeliest], known) * 1.002
+        likeliest = np.argpartition(np.einsum("kii->ki", stack).min(axis=1), _SAMPLE_SIZE)[:_SAMPLE_SIZE]
+        known = _most_negative(stack[likeliest], known) * _SAMPLE_MARGIN
         stack = stack[~_definite(stack, known)]
-        if len(stack) > 4 * _SAMPLE:
-            known = _most_negative(stack[:: len(stack) // _SAMPLE], known) * 1.002
+        if len(stack) > _SAMPLED_FROM:
+            known = _most_negative(stack[:: len(stack) // _SAMPLE_SIZE], known) * _SAMPLE_MARGIN
             stack = stack[~_definite(stack, known)]
     return max(known, -float(np.linalg.eigvalsh(stack)[:, 0].min(initial=np.inf)))
 

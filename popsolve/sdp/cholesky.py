@@ -14,6 +14,9 @@ from popsolve.sdp import compiled, dense
 
 Solve = Callable[[Floats], Floats]
 
+_SADDLE_REGULARISATION = 1e-14  # added to the unit diagonal of the scaled Schur matrix
+_SADDLE_PIVOT_THRESHOLD = 0.01  # SuperLU keeps a diagonal pivot of at least this share of its column's largest entry
+
 
 class Storage:
     """The lower triangle of a symmetric matrix, as a flat array of `length` values."""
@@ -37,7 +40,8 @@ class Storage:
 
 class Dense(Storage):
     def __init__(self, m: int) -> None:
-        self.m, self.length, self.diagonal = m, m * m, np.arange(m) * (m + 1)
+        self.m, self.length = m, m * m
+        self.diagonal = np.arange(m) * (m + 1)
         self.steps = (m, 1)
 
     def factor(self, values: Floats) -> Solve | None:
@@ -72,7 +76,8 @@ class Banded(Storage):
             return None if failed else lambda right: lapack.dpbtrs(lower, right, lower=1)[0]
 
         def solve(right: Floats) -> Floats:
-            compiled.kernel.solve_band(band, x := right.copy())
+            x = right.copy()
+            compiled.kernel.solve_band(band, x)
             return x
 
         return solve if compiled.kernel.factor_band(band) else None
@@ -137,9 +142,11 @@ class Saddle(Compressed):
         lower = sparse.csc_array((values * scale[self.rows] * scale[self.columns], (self.rows, self.columns)))
         a = self._equalities @ sparse.diags_array(scale)
         a = sparse.diags_array(1 / np.sqrt(a.power(2).sum(axis=1))) @ a
-        top = lower + sparse.tril(lower, -1).T + 1e-14 * sparse.eye_array(self.m)
+        top = lower + sparse.tril(lower, -1).T + _SADDLE_REGULARISATION * sparse.eye_array(self.m)
         try:
-            lu = splu(sparse.block_array([[top, a.T], [a, None]], format="csc"), diag_pivot_thresh=0.01)
+            lu = splu(
+                sparse.block_array([[top, a.T], [a, None]], format="csc"), diag_pivot_thresh=_SADDLE_PIVOT_THRESHOLD
+            )
         except RuntimeError:
             return None
         padding = np.zeros(a.shape[0])

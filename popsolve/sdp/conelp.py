@@ -17,10 +17,14 @@ from popsolve.sdp.schur import Schur
 from popsolve.sdp.solution import Request, SdpSolution
 
 NAME = "cvxopt"
-_ITERATIONS = 40
+_MOST_ITERATIONS = 40  # in one run of CVXOPT
 _GRACE = 0.5  # seconds past the deadline, for the first iterate
-_LOST = 1e-6  # the residual of a Newton step beyond which it does harm
-_IDLE = 1e-3  # a scaling that changes less than this shows a step of no length
+_REFINEMENT_TOLERANCE = 1e-12  # of a Newton step, relative to its right-hand side
+_LARGEST_NEWTON_RESIDUAL = 1e-6  # relative; a Newton step with a larger one does harm
+_LEAST_SCALING_CHANGE = 1e-3  # relative; a scaling that changes less shows a step of no length
+_TRIES = 3  # runs of CVXOPT, each with a looser tolerance, unless another engine can take over
+_RETRY_LOOSENING = 30  # the factor on the tolerance at each further run
+_FEASIBILITY_LOOSENING = 100  # CVXOPT's feasibility tolerance over ours: the dual residual is repaired afterwards
 
 
 class KktSolver:
@@ -46,7 +50,7 @@ class KktSolver:
             raise ArithmeticError
         blocks = [np.asarray(rti).T.ravel() for rti in scaling["rti"]]
         q = np.concatenate([np.sqrt(np.asarray(scaling["di"]).ravel()), *blocks])
-        if started and np.abs(q - self._q).max() < _IDLE * np.abs(q).max():
+        if started and np.abs(q - self._q).max() < _LEAST_SCALING_CHANGE * np.abs(q).max():
             raise ArithmeticError
         self._q = q
         try:
@@ -58,8 +62,8 @@ class KktSolver:
         def solve(x: Any, _: Any, z: Any) -> None:
             nonlocal started
             right, target = -np.asarray(x).ravel(), -newton.scale(self.symmetric(z))
-            u, scaled = newton.refine(*newton.solve(target, right), right, 1e-12 * np.abs(right).max())
-            if started and newton.miss > _LOST * max(np.abs(right).max(), 1.0):
+            u, scaled = newton.refine(*newton.solve(target, right), right, _REFINEMENT_TOLERANCE * np.abs(right).max())
+            if started and newton.residual > _LARGEST_NEWTON_RESIDUAL * max(np.abs(right).max(), 1.0):
                 raise ArithmeticError
             started = False
             np.asarray(x)[:, 0], np.asarray(z)[:, 0] = u, scaled
@@ -67,11 +71,11 @@ class KktSolver:
         return solve
 
 
-def solve(lmi: Lmi, request: Request, tries: int = 3) -> SdpSolution:
+def solve(lmi: Lmi, request: Request, retry: bool = True) -> SdpSolution:
     """After a stall CVXOPT returns its last iterate, not its best. Asking for less makes it stop at that one."""
     problem, solutions = stated.state(lmi)[0], []
-    for turn in range(tries):
-        solutions.append(_run(problem, lmi, request, request.tolerance * 30**turn))
+    for turn in range(_TRIES if retry else 1):
+        solutions.append(_run(problem, lmi, request, request.tolerance * _RETRY_LOOSENING**turn))
         if solutions[-1].status not in ("stalled", "inaccurate"):
             break
     return min(solutions[::-1], key=lambda solution: (solution.status == "stalled", solution.error))
@@ -83,14 +87,13 @@ def _run(problem: Any, lmi: Lmi, request: Request, tolerance: float) -> SdpSolut
         with stated.contained(request):
             answer = problem.solve(
                 solver=NAME,
-                cvxopt_kktsolver=lambda scaling: kkt(
-                    scaling
-                ),  # PICOS wants a function; with one it never retries by LDL
-                max_iterations=_ITERATIONS,
+                # PICOS wants a function; with one it never retries by LDL.
+                cvxopt_kktsolver=lambda scaling: kkt(scaling),
+                max_iterations=_MOST_ITERATIONS,
                 abs_ipm_opt_tol=tolerance * max(min(request.unit, 1.0), 0.1),
                 rel_ipm_opt_tol=1e-15,  # CVXOPT's relative gap knows nothing of the objective's constant
-                rel_prim_fsb_tol=100 * tolerance,  # the dual residual is repaired below
-                rel_dual_fsb_tol=100 * tolerance,
+                rel_prim_fsb_tol=_FEASIBILITY_LOOSENING * tolerance,
+                rel_dual_fsb_tol=_FEASIBILITY_LOOSENING * tolerance,
                 primals=False,
                 duals=False,
                 apply_solution=False,

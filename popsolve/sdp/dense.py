@@ -14,10 +14,13 @@ from functools import cache
 from scipy.linalg import cython_blas, cython_lapack
 
 from popsolve.algebra.arrays import Floats
+from popsolve.effort import Work
 from popsolve.sdp import threads
 
-_STRIP = 192
-_FLOPS = 4e10
+_STRIP = 192  # rows that a thread takes at once, and the width of a panel
+_BLOCKED_FROM = 3 * _STRIP  # rows, from which a factorisation goes panel by panel
+_WIDE_PANELS_FROM = 2000  # rows, from which a panel is two strips wide
+_STRIP_OVERHEAD = 1.5  # a flop in a strip counts as so many in a whole product
 
 
 @cache
@@ -52,13 +55,13 @@ def add_product(target: Floats, left: Floats, right: Floats, factor: float = 1.0
         stop = min(start + _STRIP, m)
         _call("dgemm", b"T", b"N", stop, stop - start, inner, factor, right, left[start:], 1.0, target[start:])
 
-    threads.each(strip, range(0, m, _STRIP)[::-1], m * m * inner / _FLOPS)
+    threads.each(strip, range(0, m, _STRIP)[::-1], Work(flops=_STRIP_OVERHEAD * m * m * inner))
 
 
 def cholesky(a: Floats) -> bool:
     """Overwrite the lower triangle with L, where a = L L'. False if a is not positive definite."""
     m, failed = len(a), (ctypes.c_int * 1)()
-    width = m if m < 3 * _STRIP else _STRIP if m < 2000 else 2 * _STRIP
+    width = m if m < _BLOCKED_FROM else _STRIP if m < _WIDE_PANELS_FROM else 2 * _STRIP
     for start in range(0, m, width):
         stop = min(start + width, m)
         corner, panel = a[start:stop, start:stop], a[stop:, start:stop]
@@ -75,4 +78,4 @@ def solve_panel(corner: Floats, panel: Floats) -> None:
     def solve(rows: slice) -> None:
         _call("dtrsm", b"L", b"U", b"T", b"N", len(corner), len(panel[rows]), 1.0, corner, panel[rows])
 
-    threads.share(solve, len(panel), 2 * panel.size * len(corner) / _FLOPS)
+    threads.share(solve, len(panel), Work(flops=_STRIP_OVERHEAD * 2 * panel.size * len(corner)))

@@ -14,8 +14,22 @@ from popsolve.algebra.arrays import Floats, Ints, split_by
 
 # Elimination is dense within a connected set of equalities: beyond this many unknowns they stay as they are.
 LARGEST_ELIMINATION = 6000
-DENSE_SHARE = 0.2
-_QR_FLOPS = 2e9
+DENSE_SHARE = 0.2  # of all unknowns: a block with more makes the Schur matrix dense, so elimination costs no fill
+
+_SMALL_PIECE = 60  # rows and unknowns of a connected set that shares its factorisation with others
+_BATCH_SIZE = 120  # rows and unknowns in such a shared factorisation
+_MOST_QR_FLOPS = 2e9  # beyond these, the rank comes from a Cholesky factorisation of A' A
+_LEAST_PIVOT_WEIGHT = 0.003  # in column pivoting, of an unknown with many uses, against 1 for one with few
+_REFINEMENT_STEPS = 3  # solves for the multipliers of a piece
+
+# Tolerances, for rows of unit norm.
+_QR_RANK_TOLERANCE = 1e-10  # the least diagonal entry of R
+_CHOLESKY_RANK_TOLERANCE = 1e-11  # the least pivot of A' A
+_ROW_RANK_TOLERANCE = 1e-8  # the least pivot of A A' for an independent row
+_ROW_RANK_SHIFT = 1e-13  # added to the diagonal of A A' in that test
+_PROJECTION_SHIFT = 1e-15  # added to the diagonal of A A' for the independent rows
+_DROP_TOLERANCE = 1e-14  # smaller entries of the basis are rounding errors
+_INCONSISTENCY = 1e-10  # the squared residual beyond which the equalities seem to have no solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +52,7 @@ class Equalities:
     def __init__(self, matrix: csr_array, uses: Ints, eliminate_all: bool = False) -> None:
         """Unknowns with few `uses` elsewhere are eliminated first, since each use becomes a long sum."""
         m = matrix.shape[1]
-        self._preference = np.clip((max(1.0, np.median(uses)) / np.maximum(uses, 1)) ** 2, 0.003, 1)
+        self._preference = np.clip((max(1.0, np.median(uses)) / np.maximum(uses, 1)) ** 2, _LEAST_PIVOT_WEIGHT, 1)
         self._pieces: list[_Piece] = []
         self.origin = np.zeros(m)
         self.origin[0] = 1
@@ -55,15 +69,15 @@ class Equalities:
                 self._eliminate(matrix, pieces)
             else:
                 self._select_rows(matrix)
-        self._misfit = matrix @ self.origin
+        self._residual = matrix @ self.origin
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_gram": None}  # a sparse factor cannot be pickled, and only solving needs it
 
     def contradiction(self) -> Floats | None:
         """Multipliers p with A' p close to -e_0, if the equalities seem to have no solution."""
-        size = float(self._misfit @ self._misfit)
-        return -self._scale * self._misfit / size if size > 1e-10 else None
+        size = float(self._residual @ self._residual)
+        return -self._scale * self._residual / size if size > _INCONSISTENCY else None
 
     def multipliers(self, residual: Floats) -> Floats:
         """The p for which residual - A' p vanishes on the determined unknowns."""
@@ -71,7 +85,7 @@ class Equalities:
         if self.remaining is not None:
             p[self._rows] = self._least_norm(residual[1:])
         for piece in self._pieces:
-            for _ in range(3):
+            for _ in range(_REFINEMENT_STEPS):
                 left = residual[piece.pivots] - piece.columns.T @ p[piece.rows]
                 p[piece.rows] += piece.columns @ piece.normal_solve(left)
         return p * self._scale
@@ -98,7 +112,7 @@ class Equalities:
             right = local[:, others].toarray()
             solution = -piece.normal_solve(piece.columns.T @ right)
             solution -= piece.normal_solve(piece.columns.T @ (right + piece.columns @ solution))
-            solution[np.abs(solution) < 1e-14] = 0
+            solution[np.abs(solution) < _DROP_TOLERANCE] = 0
             self.origin[pivots] = solution[:, 0]
             i, j = np.nonzero(solution[:, 1:])
             triplets.append((pivots[i], others[j + 1], solution[i, j + 1]))
@@ -117,10 +131,10 @@ class Equalities:
             return splu(gram, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
         # In the Cholesky factor of A A' + eps I, a row that depends on earlier ones has a pivot near eps.
-        first = factor(matrix[:, 1:], 1e-13)
-        self._rows = np.flatnonzero(first.U.diagonal()[first.perm_c] > 1e-8)
+        first = factor(matrix[:, 1:], _ROW_RANK_SHIFT)
+        self._rows = np.flatnonzero(first.U.diagonal()[first.perm_c] > _ROW_RANK_TOLERANCE)
         self.remaining, self.rank = matrix[self._rows][:, 1:], len(self._rows)
-        self._gram = factor(self.remaining, 1e-15)
+        self._gram = factor(self.remaining, _PROJECTION_SHIFT)
         for _ in range(2):
             self.origin[1:] -= self.remaining.T @ self._gram.solve(matrix[self._rows] @ self.origin)
 
@@ -133,8 +147,8 @@ def _connected(matrix: csr_array) -> list[tuple[Ints, Ints]]:
     sizes = np.bincount(labels)
     joined = np.flatnonzero(sizes[labels] > 1)
     # Small pieces share a factorisation: one call on 60 unknowns is cheaper than thirty on 2.
-    small = np.where(sizes > 1, sizes, 0) * (sizes <= 60)
-    batches = np.where(small > 0, len(sizes) + np.cumsum(small) // 120, np.arange(len(sizes)))
+    small = np.where(sizes > 1, sizes, 0) * (sizes <= _SMALL_PIECE)
+    batches = np.where(small > 0, len(sizes) + np.cumsum(small) // _BATCH_SIZE, np.arange(len(sizes)))
     nodes = [joined[part] for part in split_by(batches[labels[joined]])]
     return [(part[part < count], part[part >= count] - count + 1) for part in nodes]
 
@@ -142,11 +156,13 @@ def _connected(matrix: csr_array) -> list[tuple[Ints, Ints]]:
 def _reveal_rank(matrix: csr_array, weights: Floats) -> tuple[Floats, Ints]:
     """The triangle R of a pivoted QR factorisation, cut at the rank, and the order of the columns."""
     rows, columns = matrix.shape
-    if rows * columns * min(rows, columns) <= _QR_FLOPS:
+    if rows * columns * min(rows, columns) <= _MOST_QR_FLOPS:
         r, order = qr(matrix.toarray() * weights, mode="r", pivoting=True, check_finite=False)
-        rank = max(1, int(np.sum(np.abs(r.diagonal()) > 1e-10)))
+        rank = max(1, int(np.sum(np.abs(r.diagonal()) > _QR_RANK_TOLERANCE)))
         r /= weights[order]
     else:  # pivoted Cholesky of A' A is several times faster, but sees only half the digits
-        r, order, rank, _ = lapack.dpstrf((matrix.T @ matrix).toarray().T, tol=1e-11, overwrite_a=True)
+        r, order, rank, _ = lapack.dpstrf(
+            (matrix.T @ matrix).toarray().T, tol=_CHOLESKY_RANK_TOLERANCE, overwrite_a=True
+        )
         order = order - 1
     return np.triu(r[:rank, :rank]), order

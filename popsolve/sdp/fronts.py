@@ -13,9 +13,9 @@ from popsolve.algebra.chordal import maximal_cliques
 from popsolve.sdp import dense
 from popsolve.sdp.cholesky import Solve, Storage
 
-_LARGE = 200  # unknowns in a block, from which dense kernels pay
-_MOST_GROUPS = 2000
-_LEAST_WORK = 2e6  # operations for each panel; with fewer, the calls from Python cost more than CHOLMOD loses
+_LARGE_BLOCK = 200  # unknowns in a block, from which dense kernels pay
+_MOST_SUPERVARIABLES = 2000  # groups of unknowns that stand in the same blocks
+_LEAST_PANEL_FLOPS = 2e6  # on average; with fewer, the calls from Python cost more than CHOLMOD loses
 
 
 class _Panel(NamedTuple):
@@ -27,7 +27,7 @@ class _Panel(NamedTuple):
     offset: int
 
     @property
-    def operations(self) -> float:
+    def flops(self) -> float:
         return ((len(self.below) + self.stop - self.start) ** 3 - len(self.below) ** 3) / 3
 
     def of(self, values: Floats) -> tuple[Floats, Floats]:
@@ -45,8 +45,11 @@ class Fronts(Storage):
         home = np.zeros(m, np.intp)
         for k, clique in enumerate(reversed(cliques)):
             home[clique] = k
-        self.order, self._panels, self.length = np.argsort(home, kind="stable"), list[_Panel](), 0
-        place, self._home, keys = np.argsort(self.order), home[self.order], []
+        self.order = np.argsort(home, kind="stable")
+        self._home = home[self.order]
+        self._panels: list[_Panel] = []
+        self.length = 0
+        place, keys = np.argsort(self.order), []
         edges = np.searchsorted(self._home, np.arange(len(cliques) + 1)).tolist()
         for k, clique in enumerate(reversed(cliques)):
             rows, start, stop = np.sort(place[clique]), edges[k], edges[k + 1]
@@ -63,23 +66,23 @@ class Fronts(Storage):
     def find(cls, uses: csr_array) -> Fronts | None:
         """`uses` has a row for each block, with its unknowns. None unless some are large, and they group well."""
         m, counts = uses.shape[1], np.diff(uses.indptr)
-        if counts.max() < _LARGE:
+        if counts.max() < _LARGE_BLOCK:
             return None
         marks = csr_array((np.ones(uses.nnz), uses.indices, uses.indptr), uses.shape)
-        overlaps = (marks @ marks[counts >= _LARGE].T).max(axis=1).toarray().ravel()
-        marks = marks[(counts >= _LARGE) | (overlaps < counts)]
+        overlaps = (marks @ marks[counts >= _LARGE_BLOCK].T).max(axis=1).toarray().ravel()
+        marks = marks[(counts >= _LARGE_BLOCK) | (overlaps < counts)]
         # Unknowns that stand in the same blocks go together. Random whole weights tell the sets of blocks apart.
         weights = np.random.default_rng(0).integers(2**62, size=marks.shape[0])
         groups = split_by(np.unique(marks.T.astype(np.int64) @ weights, return_inverse=True)[1])
-        if len(groups) > _MOST_GROUPS:
+        if len(groups) > _MOST_SUPERVARIABLES:
             return None
         label = np.zeros(m, np.intp)
         for k, members in enumerate(groups):
             label[members] = k
         ties = [set(label[part].tolist()) for part in np.split(marks.indices, marks.indptr[1:-1])]
         fronts = cls([np.concatenate([groups[k] for k in clique]) for clique in maximal_cliques(len(groups), ties)], m)
-        work = sum(panel.operations for panel in fronts._panels)
-        return fronts if work >= _LEAST_WORK * len(fronts._panels) else None
+        flops = sum(panel.flops for panel in fronts._panels)
+        return fronts if flops >= _LEAST_PANEL_FLOPS * len(fronts._panels) else None
 
     def places(self, rows: Ints, columns: Ints) -> Ints:
         home = self._home[columns]

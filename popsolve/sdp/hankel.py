@@ -8,10 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.algebra.arrays import Floats, Ints, split_by
+from popsolve.effort import Work
 from popsolve.sdp import threads
 
 SMALL = 22  # up to this size, all products of two entries of W are few enough to list
-_CACHE = 300_000  # floats in one piece of work: near the cache, and long enough not to contend for the lock
+_CHUNK_ENTRIES = 300_000  # floats in one job: near the cache, and long enough not to contend for the lock
+_LEAST_CHUNK_BLOCKS = 8  # in one job, of a small pattern
+_LEAST_CHUNK_CLASSES = 4  # in one job, of a large pattern
 
 
 class SmallPattern:
@@ -40,15 +43,15 @@ class SmallPattern:
         """The lower triangles of H, one row for each block."""
         flat = w.reshape(len(w), -1)
         h = np.empty((len(w), self._sums.shape[0]))
-        step = max(8, _CACHE // len(self._left))
+        step = max(_LEAST_CHUNK_BLOCKS, _CHUNK_ENTRIES // len(self._left))
 
-        def work(start: int) -> None:
+        def task(start: int) -> None:
             part = np.ascontiguousarray(flat[start : start + step].T[self._upper])
             products = part.take(self._left, axis=0, mode="clip")
             products *= part.take(self._right, axis=0, mode="clip")
             h[start : start + step] = (self._sums @ products).T
 
-        threads.each(work, range(0, len(w), step), 2e-9 * len(w) * len(self._left))
+        threads.each(task, range(0, len(w), step), Work(entries=2 * len(w) * len(self._left)))
         return h
 
 
@@ -75,11 +78,11 @@ class LargePattern:
     def fill_lower(self, w: Floats, h: Floats) -> None:
         """Write the lower triangle of H; the rest of `h` is left undefined."""
         size = len(w)
-        step = max(4, _CACHE // size**2)
+        step = max(_LEAST_CHUNK_CLASSES, _CHUNK_ENTRIES // size**2)
         twice = 2 * w
         chunks = [(run, first) for run, (_, i, _, _) in enumerate(self._runs) for first in range(0, len(i), step)]
 
-        def work(chunk: tuple[int, int]) -> None:
+        def task(chunk: tuple[int, int]) -> None:
             run, first = chunk
             start, i, j, _ = self._runs[run]
             last = min(first + step, len(i))
@@ -91,7 +94,7 @@ class LargePattern:
                 picked = u.take(wanted, axis=1, mode="clip")
                 np.add.reduce(picked, axis=1, out=rows[:, other : other + wanted.shape[1]])
 
-        threads.each(work, chunks, 1e-9 * len(self.order) * size**2)
+        threads.each(task, chunks, Work(entries=len(self.order) * size**2))
 
 
 def pair_index(a: Ints, b: Ints) -> Ints:

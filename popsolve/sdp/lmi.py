@@ -14,7 +14,12 @@ from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.sdp.equalities import DENSE_SHARE, Equalities
 from popsolve.sdp.program import Group, Sdp
 
-_LONG = 50_000
+_DIRECT_ADJOINT_FROM = 50_000  # entries of a cone vector, beyond which the adjoint may be stored as one matrix
+_DROP_TOLERANCE = 1e-15  # smaller coefficients are rounding errors of the elimination
+_COST_TOLERANCE = 1e-10  # the same for costs
+_RANK_TOLERANCE = 1e-10  # of a block's singular values, relative to the largest
+_LEAST_RANK_SCALE = 1e-2  # the largest singular value counts as at least this
+_LAST_LINE_WEIGHT = 0.1  # in column pivoting, against 1 for the first line, so that low monomials stay
 
 
 class Lmi:
@@ -29,12 +34,12 @@ class Lmi:
         used = np.concatenate([np.zeros(0, dtype=np.intp), *(group.entries.ravel() for group in sdp.groups)])
         rows = sdp.entries[used]
         matrix, cost = rows @ equalities.basis, equalities.project(equalities.basis.T @ sdp.cost)
-        matrix.data[np.abs(matrix.data) < 1e-15] = 0
+        matrix.data[np.abs(matrix.data) < _DROP_TOLERANCE] = 0
         matrix.eliminate_zeros()
         present = np.bincount(matrix.indices, minlength=len(cost)) > 0
         present |= equalities.remaining is not None
         # An unknown that costs something and is in no block can fall for ever.
-        costly = np.abs(cost) > (1e-10 if equalities.rank else 0)
+        costly = np.abs(cost) > (_COST_TOLERANCE if equalities.rank else 0)
         self.unbounded = bool((costly & ~present).any())
         present |= costly
         self._present = np.flatnonzero(present)
@@ -82,7 +87,7 @@ class Lmi:
     def _direct(self) -> csr_array | None:
         """The adjoint as one matrix, where there are many entries and they have about one term each."""
         length = len(self.index)
-        sparse = length > _LONG and np.diff(self.matrix.indptr)[self.index].sum() < 2 * length
+        sparse = length > _DIRECT_ADJOINT_FROM and np.diff(self.matrix.indptr)[self.index].sum() < 2 * length
         return csr_array(self.matrix[self.index].T) if sparse else None
 
     def by_size(self, flat: Floats) -> list[Floats]:
@@ -124,9 +129,9 @@ def _independent_lines(sdp: Sdp, equalities: Equalities) -> list[Mask]:
     for group in sdp.groups:
         stacked = np.concatenate([group.matrices(values) for values in samples], axis=1)
         singular = np.linalg.svd(stacked, compute_uv=False)
-        ranks = np.sum(singular > 1e-10 * np.maximum(singular[:, :1], 1e-2), axis=1)
+        ranks = np.sum(singular > _RANK_TOLERANCE * np.maximum(singular[:, :1], _LEAST_RANK_SCALE), axis=1)
         keep = np.repeat((ranks == group.size)[:, None], group.size, axis=1)
-        early_first = np.geomspace(1, 0.1, group.size)
+        early_first = np.geomspace(1, _LAST_LINE_WEIGHT, group.size)
         for b in np.flatnonzero((ranks > 0) & (ranks < group.size)):
             keep[b, qr(stacked[b] * early_first, mode="r", pivoting=True, check_finite=False)[1][: ranks[b]]] = True
         masks.append(keep)

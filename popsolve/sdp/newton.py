@@ -9,7 +9,8 @@ from popsolve.sdp import blocks
 from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.schur import Schur
 
-_ROUNDS = 6
+_MOST_CG_STEPS = 6  # of conjugate gradients, in one refinement
+_CG_PROGRESS = 0.5  # refinement goes on while each step cuts the residual to this share
 
 
 class Newton:
@@ -25,7 +26,7 @@ class Newton:
         if solve is None:
             raise ArithmeticError("the Schur complement is singular")
         self._solve = solve
-        self.miss = 0.0  # of the last refined solve, in its second equation
+        self.residual = 0.0  # of the last refined solve, in its second equation
 
     def scale(self, s: Floats) -> Floats:
         return self._congruence(s, False)
@@ -42,13 +43,14 @@ class Newton:
 
     def refine(self, u: Floats, z: Floats, right: Floats, accuracy: float) -> tuple[Floats, Floats]:
         """Near the optimum the factor is inexact: conjugate gradients then make B'(z) = right to this accuracy."""
-        best, direction, last = (np.inf, u, z), np.zeros_like(u), np.inf
-        for turn in range(_ROUNDS + 1):
+        best = (np.inf, u, z)  # the least residual, and its solution
+        direction, last = np.zeros_like(u), np.inf
+        for turn in range(_MOST_CG_STEPS + 1):
             residual = self._adjoint(z) - right
             size, before = float(np.abs(residual).max()), best[0]
             if size < before:
                 best = (size, u, z)
-            if size <= accuracy or turn == _ROUNDS or (turn > 1 and not size < 0.5 * before):
+            if size <= accuracy or turn == _MOST_CG_STEPS or (turn > 1 and not size < _CG_PROGRESS * before):
                 break
             step = self._solve(residual)
             if not (weight := float(residual @ step)):
@@ -57,7 +59,7 @@ class Newton:
             image = self._symmetric(self.scale(self._lmi.apply(direction)))
             length = weight / (image @ image)
             u, z = u + length * direction, z - length * image
-        self.miss = best[0]
+        self.residual = best[0]
         return best[1], best[2]
 
     def repair(self, z: Floats, right: Floats) -> Floats:

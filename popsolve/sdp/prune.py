@@ -7,7 +7,7 @@ import numpy as np
 from popsolve.algebra.arrays import Mask
 from popsolve.sdp.program import Sdp
 
-_ROUNDS = 100  # on a chain each round may free one more line; stopping early loses nothing but size
+_MOST_ROUNDS = 100  # on a chain each round may free one more line; stopping early loses nothing but size
 
 
 def prune(sdp: Sdp) -> tuple[Sdp, bool]:
@@ -16,8 +16,8 @@ def prune(sdp: Sdp) -> tuple[Sdp, bool]:
     If an unknown costs nothing and stands only on diagonals, always with one sign, its dual constraint
     says that a sum of diagonal entries of PSD matrices is 0. So those lines vanish.
     """
-    alive, hopeless = live_lines(sdp)
-    return sdp.keep_lines(alive), hopeless
+    alive, dual_infeasible = live_lines(sdp)
+    return sdp.keep_lines(alive), dual_infeasible
 
 
 def live_lines(sdp: Sdp, active: Mask | bool = True) -> tuple[list[Mask], bool]:
@@ -27,8 +27,8 @@ def live_lines(sdp: Sdp, active: Mask | bool = True) -> tuple[list[Mask], bool]:
     pinned = np.zeros(len(sdp.cost), dtype=bool)
     pinned[0] = pinned[sdp.equalities.indices] = True
     alive = [np.ones(group.lines.shape, dtype=bool) for group in sdp.groups]
-    hopeless = False
-    for _ in range(_ROUNDS):
+    dual_infeasible = False
+    for _ in range(_MOST_ROUNDS):
         diagonal, elsewhere = np.zeros((2, sdp.entries.shape[0]))
         for group, live in zip(sdp.groups, alive, strict=True):
             i, j = np.triu_indices(group.size, 1)
@@ -36,11 +36,11 @@ def live_lines(sdp: Sdp, active: Mask | bool = True) -> tuple[list[Mask], bool]:
             elsewhere[group.entries[:, group.pattern[i, j]][live[:, i] & live[:, j]]] = 1
         loose = ~pinned & (present.T @ (elsewhere * active) == 0)
         up, down = positive.T @ diagonal > 0, negative.T @ diagonal > 0
-        hopeless |= bool((loose & (((sdp.cost > 0) & ~up) | ((sdp.cost < 0) & ~down))).any())
+        dual_infeasible |= bool((loose & (((sdp.cost > 0) & ~up) | ((sdp.cost < 0) & ~down))).any())
         idle = loose & (sdp.cost == 0) & (up != down)
         if not idle.any():
             break
-        doomed = present @ idle > 0
+        vanishing = present @ idle > 0
         for group, live in zip(sdp.groups, alive, strict=True):
-            live &= ~doomed[group.entries[:, group.pattern.diagonal()]]
-    return alive, hopeless
+            live &= ~vanishing[group.entries[:, group.pattern.diagonal()]]
+    return alive, dual_infeasible

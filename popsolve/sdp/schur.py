@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.algebra.arrays import Floats, Ints, ragged
+from popsolve.effort import Work
 from popsolve.sdp import cholesky, compiled, dense, threads
 from popsolve.sdp.fronts import Fronts
 from popsolve.sdp.hankel import SMALL, LargePattern, pair_index, small_pattern
@@ -15,8 +16,33 @@ from popsolve.sdp.lmi import Lmi
 from popsolve.sdp.program import Group
 
 IN_FULL = 0.6  # a block with this share of all unknowns adds a whole matrix product to a dense M
-_NARROW = 200  # diagonals of a band, below the main one
-_SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
+_SHIFTS = (0.0, 1e-15, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)  # relative, of the diagonal: tried in turn until M factors
+_MOST_COPIED_ENTRIES = 1e6  # a larger M is assembled again after a failed factorisation, rather than copied before
+
+# The choice of storage.
+_ALWAYS_DENSE = 500  # unknowns, up to which no sparse storage is tried
+_SPARSE_SHARE = 0.5  # a sparse storage needs each block below this share of the unknowns, and panels of the entries
+_WIDEST_BAND = 200  # diagonals below the main one
+_MOST_BAND_FILL = 4  # entries of a band for each nonzero of M
+_SPARSE_FLOP_WEIGHT = 1.5  # dense flops that cost as much as one of CHOLMOD's, with its fill
+_SPARSE_ENTRY_FLOPS = 1000  # dense flops that cost as much as handling one sparse entry
+_DENSE_ENTRY_FLOPS = 100  # the same for one dense entry
+
+# Blocks and rows with few terms are summed pair by pair, and the others by matrix products.
+_ALWAYS_SHORT_ROW = 8  # terms
+_LONGEST_SHORT_ROW = 40  # terms
+_UNKNOWNS_A_ROW_TERM = 20  # between those limits, a short row has at most one term for so many unknowns
+_ALWAYS_SHORT_BLOCK = 80  # terms
+_LONGEST_SHORT_BLOCK = 300  # terms
+_TERMS_A_CLASS = 2  # between those limits, a short block has at most so many terms for each class
+_CELLS_A_NONZERO = 25  # a block's map L is stored densely if it has fewer cells than this for each nonzero
+_ALWAYS_DENSE_CELLS = 4000  # and also if it has fewer cells than this in all
+
+# Work.
+_PASSES_TO_FACTOR = 3  # over the stored entries of M
+_FACTOR_FLOPS = 0.6  # times (stored entries)^2 / unknowns, which is m^3 for a dense M
+_CALLS_A_SOLVE = 250  # with its step length
+_CONE_PASSES_A_SOLVE = 200  # over the entries of a cone vector
 
 
 class Schur:
@@ -33,11 +59,12 @@ class Schur:
         self._parts = [self._plan(group, matrix) for group in lmi.groups]
 
     @property
-    def effort(self) -> float:
+    def solves_per_factorisation(self) -> float:
         """About how many solves, each with its step length, cost as much as one factorisation."""
         length, m = self._storage.length, self._lmi.m
-        factoring = 3e-9 * length + length**2 / m / 1e11
-        return factoring / (5e-4 + 1e-9 * length + 2e-7 * len(self._lmi.index))
+        factoring = Work(entries=_PASSES_TO_FACTOR * length, flops=_FACTOR_FLOPS * length**2 / m)
+        solving = Work(calls=_CALLS_A_SOLVE, entries=length + _CONE_PASSES_A_SOLVE * len(self._lmi.index))
+        return factoring.seconds / solving.seconds
 
     @property
     def regularised(self) -> bool:
@@ -50,7 +77,7 @@ class Schur:
         diagonal = values[self._storage.diagonal]
         if not np.isfinite(diagonal).all():
             return None
-        spare = values.copy() if self._shift or len(values) < 1e6 else None
+        spare = values.copy() if self._shift or len(values) < _MOST_COPIED_ENTRIES else None
         while self._shift < len(_SHIFTS):
             values[self._storage.diagonal] = diagonal * (1 + _SHIFTS[self._shift]) + 1e-300
             solve = self._storage.factor(values)
@@ -75,13 +102,13 @@ class Schur:
         lmi, m = self._lmi, self._lmi.m
         order = np.arange(m)
         remaining = lmi.equalities.remaining
-        if remaining is not None or (storage != "dense" and (m > 500 or storage != "auto")):
+        if remaining is not None or (storage != "dense" and (m > _ALWAYS_DENSE or storage != "auto")):
             uses = lmi.uses
             if remaining is not None:
                 self._storage: cholesky.Storage = cholesky.Saddle(csr_array(uses.T @ uses), remaining)
                 return order
-            sparse = np.diff(uses.indptr).max() < 0.5 * m
-            if storage == "auto" and sparse and (panels := Fronts.find(uses)) and panels.length < 0.5 * m * m:
+            sparse = np.diff(uses.indptr).max() < _SPARSE_SHARE * m
+            if storage == "auto" and sparse and (panels := Fronts.find(uses)) and panels.length < _SPARSE_SHARE * m * m:
                 self._storage = panels
                 return panels.order
             if (storage != "auto" or sparse) and (found := _sparse_storage(uses, storage)):
@@ -100,9 +127,11 @@ class Schur:
         classes = group.entries.shape[1]
         terms = (matrix.indptr[group.entries[:, -1] + 1] - matrix.indptr[group.entries[:, 0]])[blocks]
         if group.size == 1:
-            short = (terms <= max(8, min(40, self._lmi.m // 20))) | (not isinstance(self._storage, cholesky.Dense))
+            limit = max(_ALWAYS_SHORT_ROW, min(_LONGEST_SHORT_ROW, self._lmi.m // _UNKNOWNS_A_ROW_TERM))
+            short = (terms <= limit) | (not isinstance(self._storage, cholesky.Dense))
         else:
-            short = (terms <= max(80, min(2 * classes, 300))) & (group.size <= SMALL)
+            limit = max(_ALWAYS_SHORT_BLOCK, min(_TERMS_A_CLASS * classes, _LONGEST_SHORT_BLOCK))
+            short = (terms <= limit) & (group.size <= SMALL)
         parts: list[_Part] = []
         if short.any():
             kind = _Compiled if self._storage.steps and compiled.takes(group.size) else _Scattered
@@ -123,28 +152,30 @@ def _sparse_storage(uses: csr_array, storage: str) -> tuple[cholesky.Storage, In
     def around(extreme: np.ufunc, values: Ints, by_block: Ints | None = None) -> Ints:
         """For each unknown, the extreme of the values of its neighbours, or of its blocks."""
         by_block = extreme.reduceat(values[uses.indices], starts) if by_block is None else by_block
-        extreme.at(result := values.copy(), uses.indices, np.repeat(by_block, sizes))
+        result = values.copy()
+        extreme.at(result, uses.indices, np.repeat(by_block, sizes))
         return result
 
     def pays(squares: float, entries: float) -> bool:
-        # CHOLMOD's kernels are several times slower than the dense ones, and fill adds to its work.
-        return 1.5 * squares + 1000 * entries < m**3 / 3 + 100 * m * m
+        sparse_flops = _SPARSE_FLOP_WEIGHT * squares + _SPARSE_ENTRY_FLOPS * entries
+        return sparse_flops < m**3 / 3 + _DENSE_ENTRY_FLOPS * m * m
 
     order, width = np.arange(m), m
     # Putting each unknown in the middle of its neighbours narrows the band of a chain.
     for trial in (order, np.argsort(around(np.minimum, order) + around(np.maximum, order), kind="stable")):
         place = np.argsort(trial)
-        reach = int((around(np.maximum, place) - place).max())
-        order, width = (trial, reach) if reach < width else (order, width)
-    narrow, most = storage == "auto" and width <= _NARROW, 2 * width + 1
+        bandwidth = int((around(np.maximum, place) - place).max())
+        if bandwidth < width:
+            order, width = trial, bandwidth
+    narrow, most = storage == "auto" and width <= _WIDEST_BAND, 2 * width + 1
     least = around(np.maximum, np.ones(m, np.intp), sizes.astype(np.intp)).sum()
     # These bounds on the entries of M settle a chain, whose pattern would cost as much as two iterations.
-    if storage == "banded" or (narrow and width * m <= 4 * least and pays(m * most**2, m * most)):
+    if storage == "banded" or (narrow and width * m <= _MOST_BAND_FILL * least and pays(m * most**2, m * most)):
         return cholesky.Banded(m, width), order
     pattern = csr_array(uses.T @ uses)
     if storage == "auto" and not pays(np.square(np.diff(pattern.indptr), dtype=float).sum(), pattern.nnz):
         return None
-    if narrow and width * m <= 4 * pattern.nnz:
+    if narrow and width * m <= _MOST_BAND_FILL * pattern.nnz:
         return cholesky.Banded(m, width), order
     return cholesky.Cholmod(pattern), np.arange(m)
 
@@ -252,7 +283,8 @@ class _Blocks:
                 j, i = np.triu_indices(len(used))  # by columns, in which order a sparse storage finds them fastest
                 sources, targets = shared.setdefault(len(used), i * len(used) + j), storage.places(used[i], used[j])
             cells = rows.shape[0] * rows.shape[1]
-            transposed = rows.T.toarray(order="C") if rows.nnz > cells / 25 or cells < 4000 else csr_array(rows.T)
+            full = rows.nnz > cells / _CELLS_A_NONZERO or cells < _ALWAYS_DENSE_CELLS
+            transposed = rows.T.toarray(order="C") if full else csr_array(rows.T)
             self._maps.append((transposed, sources, targets))
 
     def add(self, stack: Floats, values: Floats) -> None:

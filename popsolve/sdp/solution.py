@@ -9,6 +9,10 @@ from dataclasses import dataclass, field
 from popsolve.algebra.arrays import Floats
 from popsolve.workers.crew import Crew
 
+_OPTIMAL_FACTOR = 10  # times the tolerance: the largest error or residual of an optimal solution
+_INACCURATE_FACTOR = 1e3  # the same for an inaccurate one; beyond it the method has stalled
+_INACCURATE_FLOOR = 1e-5  # an error or residual up to this is no stall, whatever the tolerance
+
 
 @dataclass(frozen=True)
 class Request:
@@ -52,6 +56,6 @@ class SdpSolution:
 def grade(error: float, residual: float, value: float, request: Request) -> str:
     """The status of an iterate at which the method ended. It is judged on the scaled data."""
     worst = max(error / max(1.0, abs(value)), residual)
-    if worst <= 10 * request.tolerance:
+    if worst <= _OPTIMAL_FACTOR * request.tolerance:
         return "optimal"
-    return "inaccurate" if worst <= max(1e-5, 1e3 * request.tolerance) else "stalled"
+    return "inaccurate" if worst <= max(_INACCURATE_FLOOR, _INACCURATE_FACTOR * request.tolerance) else "stalled"

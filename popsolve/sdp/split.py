@@ -40,8 +40,8 @@ def split(sdp: Sdp, needed: Mask, rounds: int | None = None) -> Split:
     if rounds == 1:
         # Only lines that the problem's own terms can use bring in their squares, which keeps the graph thin.
         needed = with_diagonals([np.tile(np.arange(group.size) == 0, (group.count, 1)) for group in sdp.groups])
-        lines, hopeless = live_lines(sdp, present @ needed > 0)
-        needed = with_diagonals([live | hopeless for live in lines])
+        lines, dual_infeasible = live_lines(sdp, present @ needed > 0)
+        needed = with_diagonals([live | dual_infeasible for live in lines])
         active, rows = present @ needed, equalities @ needed > 0
         alive = live_lines(sdp, active > 0)[0]
         smaller = sdp.restrict([_chordal_blocks(g, active, live) for g, live in zip(sdp.groups, alive, strict=True)])

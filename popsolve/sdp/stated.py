@@ -22,7 +22,7 @@ from popsolve.sdp.solution import Request, SdpSolution, grade
 # The solvers of PICOS that take semidefinite constraints, and the packages that bring them.
 _PACKAGES = {"cvxopt": "cvxopt", "mosek": "Mosek", "mskfsn": "Mosek", "qics": "qics"}
 _OPTIONS = threading.Lock()  # CVXOPT has one set for the whole process
-_LEAD = 0.5  # seconds before the deadline at which a solver is asked to stop
+_STOP_MARGIN = 0.5  # seconds before the deadline at which a solver is asked to stop
 
 
 def require(name: str) -> None:
@@ -101,14 +101,16 @@ def solve(name: str, lmi: Lmi, request: Request) -> SdpSolution:
         return _solve(name, lmi, request)
     crew.send(0, (name, lmi, replace(request, log=None, crew=None), bool(request.log)))
     solution, lines = crew.receive(0, request.deadline) or (None, [])
-    for line in lines if request.log else ():
-        request.log(line)  # type: ignore[misc]
+    if request.log:
+        for line in lines:
+            request.log(line)
     return solution or SdpSolution(name, "time_limit" if time.monotonic() > request.deadline else "stalled")
 
 
 def attempt(job: tuple[str, Lmi, Request, bool], progress: object) -> tuple[SdpSolution, list[str]]:
     """The job of that process."""
-    (name, lmi, request, logged), lines = job, list[str]()
+    name, lmi, request, logged = job
+    lines: list[str] = []
     with np.errstate(all="ignore"):
         return _solve(name, lmi, replace(request, log=lines.append if logged else None)), lines
 
@@ -117,7 +119,7 @@ def _solve(name: str, lmi: Lmi, request: Request) -> SdpSolution:
     problem, w = state(lmi)
     tolerances = dict.fromkeys(("rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol"), request.tolerance)
     if request.deadline < math.inf:
-        tolerances["timelimit"] = max(1, int(request.deadline - _LEAD - time.monotonic()))
+        tolerances["timelimit"] = max(1, int(request.deadline - _STOP_MARGIN - time.monotonic()))
     try:
         with contained(request):
             answer = problem.solve(solver=name, primals=None, verbosity=int(bool(request.log)), **tolerances)

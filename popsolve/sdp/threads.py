@@ -19,13 +19,14 @@ from typing import Any, ClassVar, TypeVar
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
+from popsolve.effort import Work
+
 Job = TypeVar("Job")
 
-_WORTHWHILE = 4e-4  # seconds of work for each thread; less gains less than waking it costs
+_LEAST_THREAD_TIME = 4e-4  # estimated seconds for each thread; less gains less than waking it costs
+_SLICE_TIME = 2e-3  # estimated seconds for each slice of a shared range
 
 _cores: ContextVar[tuple[int, ThreadPoolExecutor] | None] = ContextVar("cores", default=None)
-
-
 _deadline = ContextVar("deadline", default=math.inf)
 
 
@@ -34,8 +35,9 @@ class OutOfTime(Exception):
 
 
 class _Shared:
-    lock, runs = threading.Lock(), 0
-    before: ClassVar[list[tuple[Any, int]]] = []
+    lock = threading.Lock()
+    runs = 0  # that are inside `managed`
+    before: ClassVar[list[tuple[Any, int]]] = []  # each BLAS, and the threads that it had
 
 
 @cache
@@ -80,16 +82,16 @@ def check_time() -> None:
         raise OutOfTime
 
 
-def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> None:
-    """Do the jobs, side by side if their estimated time warrants it. They must write to separate places."""
+def each(task: Callable[[Job], object], jobs: Sequence[Job], work: Work) -> None:
+    """Do the jobs, side by side if their total `work` warrants it. They must write to separate places."""
     cores, queue = _cores.get(), iter(jobs)
 
     def drain() -> None:
         for job in queue:
             check_time()
-            work(job)
+            task(job)
 
-    count = min(cores[0], len(jobs), int(seconds / _WORTHWHILE)) if cores else 1
+    count = min(cores[0], len(jobs), int(work.seconds / _LEAST_THREAD_TIME)) if cores else 1
     pending = [cores[1].submit(copy_context().run, drain) for _ in range(count - 1)] if cores else []
     try:
         drain()
@@ -101,10 +103,11 @@ def each(work: Callable[[Job], object], jobs: Sequence[Job], seconds: float) -> 
         future.result()
 
 
-def share(work: Callable[[slice], object], length: int, seconds: float, piece: float = 2e-3) -> None:
-    """Call `work` on slices of about `piece` seconds that cover range(length). The cuts ignore the core count."""
-    parts = min(length, 2 * -int(-seconds // (2 * piece))) if seconds > 2 * _WORTHWHILE else 1
+def share(task: Callable[[slice], object], length: int, work: Work) -> None:
+    """Call `task` on slices that cover range(length): one, or an even number. The cuts ignore the core count."""
+    seconds = work.seconds
+    parts = min(length, 2 * math.ceil(seconds / (2 * _SLICE_TIME))) if seconds > 2 * _LEAST_THREAD_TIME else 1
     if parts <= 1:
-        work(slice(0, length))
+        task(slice(0, length))
     else:
-        each(work, [slice(length * k // parts, length * (k + 1) // parts) for k in range(parts)], seconds)
+        each(task, [slice(length * k // parts, length * (k + 1) // parts) for k in range(parts)], work)

@@ -1,7 +1,7 @@
 """Many tiny SDPs at once: min <C, Y> over Y PSD with Y[0, 0] = 1, Y[i, i] <= 1 and each <A, Y> >= 0.
 
 An interior-point method in the HKM direction, on stacks. Its duals keep S = C + diag(d) - sum l A positive definite,
-so -sum d is a bound at every step; `prove` forms it afresh. C and each A should have a norm of about 1.
+so -sum d is a bound at every step; it is formed afresh. C and each A should have a norm of about 1.
 """
 
 from __future__ import annotations
@@ -10,19 +10,29 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats
+from popsolve.effort import Work
 
-_ITERATIONS, _CENTRING, _REACH = 16, 0.3, 0.92
-_FIRST_MULTIPLIER, _LEAST_GAP = 0.3, 1e-9
-_SQUARINGS = 7
-_SECONDS, _SECONDS_AN_ENTRY, _SECONDS_A_ROW_ENTRY = 4e-4, 1.1e-7, 7e-9
+_MOST_ITERATIONS = 16  # in one solve
+_CENTRING = 0.3  # sigma: each step aims at this share of the present barrier parameter
+_STEP_FRACTION = 0.92  # of the step to the boundary
+_FIRST_MULTIPLIER = 0.3  # of each row, at the start
+_FIRST_MARGIN = 0.1  # by which the first dual matrix is diagonally dominant
+_GAP_TOLERANCE = 1e-9  # the duality gap at which a programme is solved
+_SQUARINGS = 7  # of a matrix, to estimate its extreme eigenvalue
+
+# Work.
+_CALLS_AN_ITERATION = 200  # whatever the size
+_MATRIX_PASSES_AN_ITERATION = 110  # over the entries of all C
+_ROW_PASSES_AN_ITERATION = 7  # over the entries of all A
 
 
-def solve(costs: Floats, rows: Floats, enough: Floats) -> tuple[Floats, Floats]:
-    """The duals (d, then l), and the first line of each Y. A programme stops once its bound is `enough`."""
-    state = _Iterates(costs, rows, enough)
+def solve(costs: Floats, rows: Floats, cutoff: Floats) -> tuple[Floats, Floats]:
+    """The duals (d, then l), and the first line of each Y. A programme stops once its bound reaches `cutoff`."""
+    state = _Iterates(costs, rows, cutoff)
     duals, means, live = state.y.copy(), state.moments[:, 0].copy(), np.arange(len(costs))
-    for _ in range(_ITERATIONS):
-        effort.spend(_SECONDS + _SECONDS_AN_ENTRY * state.costs.size + _SECONDS_A_ROW_ENTRY * state.rows.size)
+    for _ in range(_MOST_ITERATIONS):
+        entries = _MATRIX_PASSES_AN_ITERATION * state.costs.size + _ROW_PASSES_AN_ITERATION * state.rows.size
+        effort.spend(Work(calls=_CALLS_AN_ITERATION, entries=entries))
         try:
             state.step()
         except np.linalg.LinAlgError:
@@ -45,11 +55,11 @@ def dual_matrices(costs: Floats, rows: Floats, duals: Floats) -> Floats:
 class _Iterates:
     """Every attribute has the programmes along its first axis. The first slack stands for an equality, and stays 0."""
 
-    def __init__(self, costs: Floats, rows: Floats, enough: Floats) -> None:
+    def __init__(self, costs: Floats, rows: Floats, cutoff: Floats) -> None:
         count, size = costs.shape[:2]
-        self.costs, self.rows, self.enough = costs, rows, enough
+        self.costs, self.rows, self.cutoff = costs, rows, cutoff
         self.y = np.full((count, size + rows.shape[1]), _FIRST_MULTIPLIER)
-        self.y[:, :size] = np.abs(costs - _FIRST_MULTIPLIER * rows.sum(axis=1)).sum(axis=2) + 0.1
+        self.y[:, :size] = np.abs(costs - _FIRST_MULTIPLIER * rows.sum(axis=1)).sum(axis=2) + _FIRST_MARGIN
         self.moments, self.slacks = np.tile(np.eye(size) / 2, (count, 1, 1)), np.full(self.y.shape, 0.5)
         self.moments[:, 0, 0], self.slacks[:, 0] = 1.0, 0.0
         self.dual = dual_matrices(costs, rows, self.y)
@@ -59,9 +69,11 @@ class _Iterates:
         return np.asarray(np.einsum("bij,bij->b", self.moments, self.dual) + np.einsum("bk,bk->b", self.slacks, self.y))
 
     def unsettled(self) -> np.ndarray:
-        """Those that may still reach their aim. The others stop early, as centred duals give smaller boxes."""
-        lack, gaps = self.enough + self.y[:, : self.costs.shape[1]].sum(axis=1), self.gaps()
-        return np.asarray((lack > 0) & (gaps > _LEAST_GAP) & (gaps + self.infeasible > np.minimum(lack, 1.0)))
+        """Those that may still reach their cutoff. The others stop early, as centred duals give smaller boxes."""
+        shortfall, gaps = self.cutoff + self.y[:, : self.costs.shape[1]].sum(axis=1), self.gaps()
+        return np.asarray(
+            (shortfall > 0) & (gaps > _GAP_TOLERANCE) & (gaps + self.infeasible > np.minimum(shortfall, 1.0))
+        )
 
     def step(self) -> None:
         x, y, slacks, size = self.moments, self.y, self.slacks, self.costs.shape[1]
@@ -116,4 +128,4 @@ def _step(turns: Floats, changes: Floats) -> Floats:
     for _ in range(_SQUARINGS):
         power = power @ power
     steepest = radii * (np.abs(np.einsum("bii->b", power)) ** 0.5**_SQUARINGS - 1)
-    return np.asarray(_REACH / np.maximum(np.maximum(steepest, -changes.min(axis=1)), _REACH))
+    return np.asarray(_STEP_FRACTION / np.maximum(np.maximum(steepest, -changes.min(axis=1)), _STEP_FRACTION))

@@ -49,7 +49,7 @@ class CuttingBounder(Bounder):
         # Without constraints, a variable in which the objective is concave has a best value at an end.
         concave = np.array([model.objective.get((i, i), 0) <= 0 for i in range(model.n)])
         self._ends, self._box = concave & (not self._constrained), box
-        self.first_seconds = _STEPS * splitting.step_seconds(model.n, True)
+        self.first_seconds = _STEPS * splitting.step_work(model.n, True).seconds
         self.legacy_bytes = 4 * model.n**2 + 600 * model.n
 
     def root(self) -> Nodes:
