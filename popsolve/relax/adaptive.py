@@ -15,7 +15,8 @@ from popsolve.relax.constraints import Constraints
 from popsolve.relax.monomials import as_monomial, as_rows, full_basis
 from popsolve.relax.plan import ONE, Multiplier, Plan, weight_degree, weight_support
 
-_LISTED = 2_000_000  # a larger basis is not listed: the full one stands for it, and the estimate refuses that
+# Factors in all monomials of a basis. A larger one is not listed: the full one stands for it, and is refused.
+_MOST_LISTED = 2_000_000
 
 
 def folds(order: int, degree: int) -> int:
@@ -33,7 +34,7 @@ def adaptive(constraints: Constraints, order: int, cliques: Cliques) -> Plan:
         steps = {tuple(place[i] for i in m) for row in weight for entry in row for m in entry} if count else set()
         basis: set[Monomial] = {()}
         for _ in range(count):
-            if len(basis) * len(steps) * count > _LISTED:
+            if len(basis) * len(steps) * count > _MOST_LISTED:
                 return Multiplier(weight, variables, count * weight_degree(weight), slack=slack)
             rows, alive = rules.on(variables).normalise(as_rows([a + b for a in basis for b in steps]))
             basis.update(map(as_monomial, rows[alive]))
@@ -47,9 +48,10 @@ def adaptive(constraints: Constraints, order: int, cliques: Cliques) -> Plan:
     equalities = [multiplier([[h]], 2, slack) for h, slack in constraints.equalities]
 
     # The free sum of squares cancels only what the other terms produce, which bounds its degree in each variable.
-    reach, top = Counter[int](), exact.degree(constraints.objective)
+    degrees = Counter[int]()  # the highest in each variable
+    top = exact.degree(constraints.objective)
     for m in constraints.objective:
-        reach |= Counter(m)
+        degrees |= Counter(m)
     for part, times in [(part, 2) for part in blocks] + [(part, 1) for part in equalities]:
         top = max(top, weight_degree(part.weight) + times * part.degree)
         own, extra = Counter[int](), Counter[int]()
@@ -57,16 +59,16 @@ def adaptive(constraints: Constraints, order: int, cliques: Cliques) -> Plan:
             own |= Counter(m)
         for m in part.basis or ():
             extra |= Counter([part.variables[k] for k in m] * times)
-        reach |= own + extra
+        degrees |= own + extra
 
     def free(clique: tuple[int, ...]) -> Multiplier:
         local, degree = rules.on(clique), max(1, min(order, top // 2))
         if not local.trivial:  # rewriting lets high monomials cancel low ones
             return Multiplier(ONE, clique, order)
-        if math.comb(len(clique) + degree, degree) * degree > _LISTED:
+        if math.comb(len(clique) + degree, degree) * degree > _MOST_LISTED:
             return Multiplier(ONE, clique, degree)
         candidates = full_basis(local, degree)
-        basis = tuple(m for m in candidates if len(m) < 2 or all(2 * m.count(k) <= reach[clique[k]] for k in m))
+        basis = tuple(m for m in candidates if len(m) < 2 or all(2 * m.count(k) <= degrees[clique[k]] for k in m))
         return Multiplier(ONE, clique, len(basis[-1]), basis)
 
     return Plan(order, rules, cliques.sets, [*map(free, cliques.sets), *blocks], equalities)

@@ -130,23 +130,28 @@ def assemble(objective: Terms, plan: Plan) -> Assembly:
     matrices, start, repeats = [], 0, 0
     for table in tables:
         rows, values = np.concatenate(table.rows), np.concatenate(table.values)
-        span, start = slice(start, start + len(rows)), start + len(rows)
+        span = slice(start, start + len(rows))
+        start += len(rows)
         for data in (values, np.abs(values)):
             matrix = csr_array((data * alive[span], (rows, columns[span])), shape=(table.count, len(examples)))
             matrix.eliminate_zeros()
             matrices.append(matrix)
         repeats = max(repeats, int((np.bincount(rows, minlength=table.count) - np.diff(matrix.indptr)).max(initial=0)))
-    sdp = Sdp(matrices[0].toarray()[0], matrices[2], merge(groups), matrices[4])
-    owners, places = np.concatenate(lines, axis=1)
-    sizes = (matrices[3], matrices[5], matrices[1].toarray()[0], matrices[7])
+    cost_row, cost_sizes, entry_rows, entry_sizes, equality_rows, equality_sizes, _, slack_sizes = matrices
+    line_owners, line_places = np.concatenate(lines, axis=1)
+    equality_owners, equality_places = np.concatenate(sources, axis=1)
     return Assembly(
-        sdp,
-        monomials[examples],
-        *sizes,
-        repeats,
-        owners,
-        places,
-        *np.concatenate(sources, axis=1),
+        sdp=Sdp(cost_row.toarray()[0], entry_rows, merge(groups), equality_rows),
+        monomials=monomials[examples],
+        sizes=entry_sizes,
+        equality_sizes=equality_sizes,
+        cost_sizes=cost_sizes.toarray()[0],
+        slacks=slack_sizes,
+        repeats=repeats,
+        line_owners=line_owners,
+        line_places=line_places,
+        equality_owners=equality_owners,
+        equality_places=equality_places,
     )
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from popsolve import effort
 from popsolve.algebra import chebyshev, exact
 from popsolve.algebra.arrays import Floats, Mask
+from popsolve.effort import Work
 from popsolve.options import Options
 from popsolve.presolve.extent import extents
 from popsolve.presolve.linear import bound_rows, eliminate_linear
@@ -29,10 +30,25 @@ from popsolve.sdp.program import Group, Sdp, merge
 from popsolve.sdp.prune import prune
 from popsolve.sdp.split import split
 
-_SECONDS, _SECONDS_A_TERM, _SECONDS_A_LINK = 2e-3, 3e-5, 1e-3
-_HIGH_DEGREE = 12
-_EXPANSION = 1e8
-_ELIMINATION_VARIABLES = 150  # exact elimination is cubic in rationals of growing length
+# The work of a design.
+_CALLS_A_DESIGN = 1000  # whatever its size
+_PASSES_A_TERM = 30  # times that Python handles each term of the model
+_CALLS_A_LINK = 500  # for the estimators of one function
+
+_CHEBYSHEV_DEGREE = 12  # the least degree that gets a Chebyshev basis
+_CHEBYSHEV_VARIABLES = 2  # the most variables that do
+_HIGHEST_CHEBYSHEV_DEGREE = 200  # in one variable; in n, this over n^2
+
+_ALWAYS_SHIFTED_DEGREE = 4  # up to this, a model is expanded about a new centre whatever its size
+_MOST_SHIFT_OPERATIONS = 1e8  # for that expansion, at a higher degree
+_SMALLEST_ZOOM = 1 / 16  # the factor on the units about a centre
+
+_ELIMINATION_VARIABLES = 150  # the most for which linear equalities are eliminated, which is cubic in growing rationals
+_ELIMINATION_SLOWDOWN = 1.5  # the factor by which that may raise the estimated time
+_NEGLIGIBLE_TIME = 0.2  # estimated seconds, up to which it may raise the time by any factor
+
+_LONGEST_LEAN_FACTOR = 3  # terms of an inequality that the lean hierarchy multiplies with others
+_LARGEST_MOMENT_BOUND = 1e3  # a larger bound on a moment is left out
 
 
 @dataclass(frozen=True)
@@ -86,13 +102,13 @@ class Relaxation:
         return self.assembly.sdp
 
 
-def design_seconds(model: Model) -> float:
-    return _SECONDS + _SECONDS_A_TERM * model.size + _SECONDS_A_LINK * len(model.links)
+def design_work(model: Model) -> Work:
+    return Work(calls=_CALLS_A_DESIGN + _CALLS_A_LINK * len(model.links), terms=_PASSES_A_TERM * model.size)
 
 
 def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Options) -> Design | None:
     """None if the order is too low even with high terms bounded on the box."""
-    effort.spend(design_seconds(model))
+    effort.spend(design_work(model))
     model = enclosed(model, hierarchy.degree, framing.point)
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))
@@ -116,32 +132,30 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
     second = _design(smaller, hierarchy, framing, options, pairs) if smaller is not scaled else None
     if first is None or second is None:
         return first
-    return second if second.cost.seconds <= max(1.5 * first.cost.seconds, 0.2) else first
+    affordable = max(_ELIMINATION_SLOWDOWN * first.cost.seconds, _NEGLIGIBLE_TIME)
+    return second if second.cost.seconds <= affordable else first
 
 
 def _balancing_zoom(objective: exact.Terms) -> float:
     """The unit at which no higher term outweighs the curvature at the centre, which then sets the accuracy."""
     curvature = max((abs(c) for m, c in objective.items() if len(m) == 2), default=0)
     zooms = (exact.to_float(curvature / abs(c)) ** (1 / (len(m) - 2)) for m, c in objective.items() if len(m) > 2)
-    return float(2.0 ** round(math.log2(min(max(min(zooms, default=1.0), 1 / 16), 1.0))))
+    return float(2.0 ** round(math.log2(min(max(min(zooms, default=1.0), _SMALLEST_ZOOM), 1.0))))
 
 
 def _can_shift(model: Model) -> bool:
     """Whether expanding every term around a new centre is affordable."""
-    if model.degree <= 4:
+    if model.degree <= _ALWAYS_SHIFTED_DEGREE:
         return True
     sizes = (len(m) ** 2 * math.prod(m.count(i) + 1 for i in set(m)) for terms in model.polynomials() for m in terms)
-    return sum(sizes) <= _EXPANSION
+    return sum(sizes) <= _MOST_SHIFT_OPERATIONS
 
 
 def _needs_chebyshev(model: Model, hierarchy: Hierarchy) -> bool:
     """High degrees in one or two boxed variables; with more, such orders are out of reach anyway."""
     boxed = (model.lower >= -1).all() and (model.upper <= 1).all() and not model.integer.any()
-    high = (
-        _HIGH_DEGREE <= model.degree <= min(2 * hierarchy.order, 200 // max(1, model.n) ** 2)
-        and model.n <= 2
-        and not model.matrices
-    )
+    highest = min(2 * hierarchy.order, _HIGHEST_CHEBYSHEV_DEGREE // max(1, model.n) ** 2)
+    high = _CHEBYSHEV_DEGREE <= model.degree <= highest and model.n <= _CHEBYSHEV_VARIABLES and not model.matrices
     return bool(boxed and high and hierarchy.kind in ("dense", "sparse"))
 
 
@@ -166,13 +180,13 @@ def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Opt
             bounds = [g for g in constraints.bounds if exact.support(g) <= stated]
             constraints = replace(constraints, bounds=bounds, factors=[])
         if hierarchy.odd:
-            constraints = replace(
-                constraints,
-                bounds=[g for i in range(scaled.model.n) for g in bound_rows(scaled.model, i)]
-                + [g for g in constraints.bounds if exact.degree(g) > 1] * (order == 1),
-            )
+            bounds = [g for i in range(scaled.model.n) for g in bound_rows(scaled.model, i)]
+            if order == 1:
+                bounds += [g for g in constraints.bounds if exact.degree(g) > 1]
+            constraints = replace(constraints, bounds=bounds)
         if hierarchy.kind == "lean":
-            constraints = replace(constraints, factors=[g for g in constraints.factors if len(g) <= 3])
+            factors = [g for g in constraints.factors if len(g) <= _LONGEST_LEAN_FACTOR]
+            constraints = replace(constraints, factors=factors)
         plan = lasserre.lasserre(constraints, order, cliques, options.merge_cliques, options.plain, hierarchy.odd)
     if hierarchy.raised:
         place = {origin: i for i, origin in enumerate(scaled.origins)}
@@ -246,7 +260,7 @@ def _bound_moments(assembly: Assembly, low: Floats, high: Floats) -> Assembly:
     for group in sdp.groups:
         used[sdp.entries[group.entries.ravel()].indices] = True
     used[0] = False
-    below, above = (np.flatnonzero(used & (np.abs(side) <= 1e3)) for side in (low, high))
+    below, above = (np.flatnonzero(used & (np.abs(side) <= _LARGEST_MOMENT_BOUND)) for side in (low, high))
     columns = np.concatenate([below, above])
     if not len(columns):
         return assembly

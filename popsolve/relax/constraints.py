@@ -17,8 +17,8 @@ from popsolve.presolve.scale import Scaled
 from popsolve.presolve.symmetry import flippable
 from popsolve.relax.monomials import BIT, REAL, SPIN, Rules
 
-_NARROW = 20.0
-_GAPS = 6  # cuts between the values of an integer
+_WIDE_RANGE = 20.0  # in scaled units: a wider variable also gets each bound within this of 0 as a linear row
+_INTEGER_CUTS = 6  # for each integer, between its values near the point
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +69,11 @@ def strengthened(scaled: Scaled, slacks: list[float], order: int, pairs: bool, p
             continue
         if len(sides) == 2:
             # 2 (1 + t) = (1 + t)^2 + (1 - t^2), so the product stands for both sides, unless one is far away.
-            wide = model.upper[i] - model.lower[i] > _NARROW
+            wide = model.upper[i] - model.lower[i] > _WIDE_RANGE
             ends = (model.lower[i], model.upper[i])
-            bounds += [
-                exact.multiply(*sides),
-                *(g for g, end in zip(sides, ends, strict=True) if wide and abs(end) <= _NARROW),
-            ]
+            bounds.append(exact.multiply(*sides))
+            if wide:
+                bounds += [g for g, end in zip(sides, ends, strict=True) if abs(end) <= _WIDE_RANGE]
         else:
             bounds += sides
         if model.integer[i]:
@@ -121,6 +120,6 @@ def _whole_numbers(scaled: Scaled, kinds: tuple[int, ...], order: int) -> list[T
 def _gaps(scaled: Scaled, i: int, near: float) -> list[Terms]:
     """(x - k)(x - k - 1) >= 0."""
     low, high = _values(scaled, i)
-    first = int(max(low, min(math.floor(near) - _GAPS // 2, high - _GAPS)))
-    gaps = range(first, int(min(high, first + _GAPS)))
+    first = int(max(low, min(math.floor(near) - _INTEGER_CUTS // 2, high - _INTEGER_CUTS)))
+    gaps = range(first, int(min(high, first + _INTEGER_CUTS)))
     return [exact.multiply(_from_value(scaled, i, k), _from_value(scaled, i, k + 1)) for k in gaps]

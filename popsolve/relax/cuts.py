@@ -14,14 +14,30 @@ from scipy import sparse
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats, Ints, ragged
+from popsolve.effort import Work
 from popsolve.relax.quadratic import Framed
 
 WIDTH = 7  # of a name: +-(line + 1) for each line of the model's matrix, or (0, inequality + 1, other factor); then 0
-_VIOLATED = 2e-4
-_TRIALS, _SWEEPS = 600, 2  # of the local search for large odd sets
+_LEAST_VIOLATION = 2e-4  # of a cut that is added
+
+# Odd sets.
+_TRIALS = 600  # starts of the local search for large odd sets
+_SWEEPS = 2  # of that search over the lines of a set
+_LARGE_SET_DIVISOR = 3  # each size of large odd sets gives one cut for so many triangles
+_CANDIDATES_A_CUT = 4  # sets that are named for each one wanted, since many are repeats
+_CHUNK_ENTRIES = 2**17  # floats that the search for triangles holds at once
+
+# Products.
 _ENTRIES_A_CUT = 25  # on average, of the products of a round
-_LONGEST_PRODUCT, _MOST_PAIRS = 1000, 400  # entries; and inequalities that are multiplied with each other
-_SECONDS_A_TRIANGLE, _SECONDS_A_MOVE = 3e-9, 6e-9
+_LONGEST_PRODUCT = 1000  # entries in the product of two inequalities
+_MOST_PAIRED = 400  # inequalities; if there are more, none is multiplied with another
+_ROW_PRIORITY = 1e3  # the factor on the violation of a row by itself, which goes before any of its products
+
+# Work, in entries of arrays.
+_ENTRIES_A_TRIANGLE = 3  # for each ordered triple of lines
+_ENTRIES_A_CANDIDATE_LINE = 6  # for each line that one exchange in an odd set considers
+_EXCHANGE_OVERHEAD = 40  # lines that count as considered besides
+_ENTRIES_A_CANDIDATE_PRODUCT = 18  # for each product that is tested
 
 
 class Cuts:
@@ -41,15 +57,15 @@ class Cuts:
         lines = (np.abs(names) - 1) * odd[:, None]
         gone = (names != 0) & (self._local[lines] < 0)
         names[gone] = (np.sign(names) * sides[lines])[gone]
-        sound = np.where(odd, (np.abs(names) == 1).sum(axis=1) <= 1, True)
+        valid = np.where(odd, (np.abs(names) == 1).sum(axis=1) <= 1, True)
         products = np.flatnonzero(~odd)
         other = names[products, 2]
         bounded = (other != 0) & (np.abs(other) <= len(self._local))
-        sound[products] = self._live[names[products, 1] - 1] & ~(
+        valid[products] = self._live[names[products, 1] - 1] & ~(
             bounded & (self._local[np.where(bounded, np.abs(other) - 1, 0)] < 0)
         )
         names[odd] = _canonical(names[odd])
-        places = np.flatnonzero(sound)
+        places = np.flatnonzero(valid)
         places = places[np.sort(np.unique(_keys(names[places]), return_index=True)[1])]
         return names[places], places
 
@@ -62,7 +78,8 @@ class Cuts:
         """About so many new ones of each kind, with odd sets of up to `largest` lines."""
         found = [self._triangles(y, count), self._products(y, count)]
         seeds = np.concatenate([found[0], known[known[:, 0] != 0]])
-        found += [self._odd_sets(y, seeds, k, count // 3, rng) for k in range(5, min(largest, self._size) + 1, 2)]
+        for k in range(5, min(largest, self._size) + 1, 2):
+            found.append(self._odd_sets(y, seeds, k, count // _LARGE_SET_DIVISOR, rng))
         names = np.concatenate(found)
         keys, first = np.unique(_keys(names), return_index=True)
         return names[np.sort(first[~np.isin(keys, _keys(known))])]
@@ -103,19 +120,19 @@ class Cuts:
     def _triangles(self, y: Floats, count: int) -> Ints:
         """For each pair and sign, the best third line: +-Y[i, j] + 1 >= |Y[i, k] +- Y[j, k]|."""
         size, y = self._size, (y - np.diag(y.diagonal())).astype(np.float32)
-        effort.spend(_SECONDS_A_TRIANGLE * size**3)
+        effort.spend(Work(entries=_ENTRIES_A_TRIANGLE * size**3))
         i, j = np.triu_indices(size, 1)
         parts = []
         for sign in (1, -1):
             k, top = np.zeros(len(i), np.intp), np.zeros(len(i))
-            for block in np.array_split(np.arange(len(i)), 1 + len(i) * size // 2**17):
+            for block in np.array_split(np.arange(len(i)), 1 + len(i) * size // _CHUNK_ENTRIES):
                 sums = y[i[block]] + sign * y[j[block]]
                 k[block] = np.abs(sums).argmax(axis=1)
                 top[block] = sums[np.arange(len(block)), k[block]]
-            misses = np.where((k == i) | (k == j), 0.0, np.abs(top) - 1 - sign * y[i, j])
-            parts.append((misses, np.transpose([i + 1, sign * (j + 1), np.where(top > 0, -1, 1) * (k + 1)])))
-        misses, sets = map(np.concatenate, zip(*parts, strict=True))
-        return self._named(misses, sets, count)
+            violations = np.where((k == i) | (k == j), 0.0, np.abs(top) - 1 - sign * y[i, j])
+            parts.append((violations, np.transpose([i + 1, sign * (j + 1), np.where(top > 0, -1, 1) * (k + 1)])))
+        violations, sets = map(np.concatenate, zip(*parts, strict=True))
+        return self._named(violations, sets, count)
 
     def _odd_sets(self, y: Floats, seeds: Ints, k: int, count: int, rng: np.random.Generator) -> Ints:
         """From the first lines of known sets, completed greedily; then each line in turn gives way to the best one."""
@@ -123,28 +140,27 @@ class Cuts:
             return seeds
         y, each = (y - np.diag(y.diagonal())).astype(np.float32), np.arange(_TRIALS)
         chosen = seeds[rng.integers(len(seeds), size=_TRIALS), :k]
-        lines, signs = (
-            np.where(chosen != 0, self._local[np.abs(chosen) - 1], rng.integers(self._size, size=chosen.shape)),
-            np.sign(chosen).astype(np.float32),
-        )
+        lines = np.where(chosen != 0, self._local[np.abs(chosen) - 1], rng.integers(self._size, size=chosen.shape))
+        signs = np.sign(chosen).astype(np.float32)
         lines[:, k - 2] = np.where(chosen[:, k - 2] != 0, lines[:, k - 2], rng.integers(self._size, size=_TRIALS))
-        pulls = np.einsum("tk,tkn->tn", signs, y[lines])
+        fields = np.einsum("tk,tkn->tn", signs, y[lines])  # for each line, its signed sum of Y over the set
         for place in [*range(k - 1, -1, -1)] * _SWEEPS:
-            pulls -= signs[:, place, None] * y[lines[:, place]]
-            signs[:, place], sizes = 0.0, np.abs(pulls)
+            fields -= signs[:, place, None] * y[lines[:, place]]
+            signs[:, place], sizes = 0.0, np.abs(fields)
             rows, others = np.nonzero(signs)
             sizes[rows, lines[rows, others]] = -1.0
             lines[:, place] = sizes.argmax(axis=1)
-            signs[:, place] = np.where(pulls[each, lines[:, place]] > 0, -1.0, 1.0)
-            pulls += signs[:, place, None] * y[lines[:, place]]
-        effort.spend(_SECONDS_A_MOVE * _SWEEPS * k * _TRIALS * (self._size + 40))
-        misses = -((signs * pulls[each[:, None], lines]).sum(axis=1) + k - 1) / 2
-        return self._named(misses, (signs * (lines + 1)).astype(np.intp), count)
+            signs[:, place] = np.where(fields[each, lines[:, place]] > 0, -1.0, 1.0)
+            fields += signs[:, place, None] * y[lines[:, place]]
+        exchanges = _SWEEPS * k * _TRIALS
+        effort.spend(Work(entries=_ENTRIES_A_CANDIDATE_LINE * exchanges * (self._size + _EXCHANGE_OVERHEAD)))
+        violations = -((signs * fields[each[:, None], lines]).sum(axis=1) + k - 1) / 2
+        return self._named(violations, (signs * (lines + 1)).astype(np.intp), count)
 
-    def _named(self, misses: Floats, sets: Ints, count: int) -> Ints:
+    def _named(self, violations: Floats, sets: Ints, count: int) -> Ints:
         """The most violated of these sets of local lines."""
-        order = np.flatnonzero(misses > _VIOLATED)
-        sets = sets[order[np.argsort(-misses[order], kind="stable")][: 4 * count]]
+        order = np.flatnonzero(violations > _LEAST_VIOLATION)
+        sets = sets[order[np.argsort(-violations[order], kind="stable")][: _CANDIDATES_A_CUT * count]]
         names = _canonical(
             np.pad(np.sign(sets) * (self._global[np.abs(sets) - 1] + 1), ((0, 0), (0, WIDTH - sets.shape[1])))
         )
@@ -154,19 +170,15 @@ class Cuts:
         live = np.flatnonzero(self._live)
         factors, lines = self._factors[live], self._global[1:] + 1
         values, lengths = factors @ y, np.count_nonzero(factors, axis=1)
-        paired = live[: _MOST_PAIRS * (len(live) <= _MOST_PAIRS)]
-        pairs = (
-            values
-            @ self._factors[paired].T
-            * (live[:, None] < paired)
-            * (lengths[:, None] * lengths[: len(paired)] <= _LONGEST_PRODUCT)
-        )
-        # A row by itself goes before any of its products.
-        misses = -np.hstack([1e3 * values[:, :1], values[:, :1] + values[:, 1:], values[:, :1] - values[:, 1:], pairs])
+        paired = live if len(live) <= _MOST_PAIRED else live[:0]
+        short = lengths[:, None] * lengths[: len(paired)] <= _LONGEST_PRODUCT
+        pairs = values @ self._factors[paired].T * (live[:, None] < paired) * short
+        alone, with_t = values[:, :1], values[:, 1:]
+        violations = -np.hstack([_ROW_PRIORITY * alone, alone + with_t, alone - with_t, pairs])
         others = np.concatenate([[0], lines, -lines, len(self._local) + 1 + paired])
-        rows, columns = np.nonzero(misses > _VIOLATED)
-        effort.spend(_SECONDS_A_MOVE * 3 * misses.size)
-        order = np.argsort(-misses[rows, columns], kind="stable")[:count]
+        rows, columns = np.nonzero(violations > _LEAST_VIOLATION)
+        effort.spend(Work(entries=_ENTRIES_A_CANDIDATE_PRODUCT * violations.size))
+        order = np.argsort(-violations[rows, columns], kind="stable")[:count]
         order = order[np.cumsum(lengths[rows[order]]) <= _ENTRIES_A_CUT * count]
         names = np.zeros((len(order), WIDTH), dtype=np.intp)
         names[:, 1], names[:, 2] = live[rows[order]] + 1, others[columns[order]]

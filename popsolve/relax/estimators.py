@@ -17,9 +17,14 @@ from popsolve.presolve.links import affine_parts, algebraic_rows
 from popsolve.presolve.model import Link, Model
 
 _CELLS = 96  # on which the error of a polynomial is bounded
-_HIGHEST_DEGREE = 4
-_STEEPEST = 1e9  # an SDP or an LP can do nothing with a steeper line
+_HIGHEST_DEGREE = 4  # of an interpolating polynomial
+_STEEPEST = 1e9  # a slope: an SDP or an LP can do nothing with a steeper line
+_LARGEST_CONSTANT = 1e30  # nor with a larger constant
 _THINNEST = 1e-9  # relative: on a narrower interval the function's range says all
+_WIDEST = 1e100  # a wider interval gets tangents alone
+_WIDE = 1e6  # on a wider interval the tangents touch near 0, and not at the ends
+_TANGENT_SPREAD = 3  # their distance from the point of the interval that is nearest to 0
+_POLE_STEP_DIVISOR = 50  # a tangent moves off a pole by the distance to the middle, over this
 
 # The sign times (y - p(s)) is at least 0, where t = centre + radius s; the coefficients of p, constant first.
 Estimator = tuple[int, float, float, tuple[float, ...]]
@@ -37,9 +42,9 @@ def enclosed(model: Model, degree: int, point: Floats | None = None) -> Model:
             inequalities += filter(any, rows[1])
         low, high = _interval(link.argument, model)
         low = max(low, link.function.lowest)
-        near = (
-            None if point is None else sum(float(c) * float(point[m[0]] if m else 1) for m, c in link.argument.items())
-        )
+        near = None
+        if point is not None:
+            near = sum(float(c) * float(point[m[0]] if m else 1) for m, c in link.argument.items())
         with np.errstate(all="ignore"):
             found = _estimators(link.function, low, high, degree if rows is None else 1, near) if low <= high else ()
             least, most = (float(end) for end in enclosures.image(link.function, np.array(low), np.array(high)))
@@ -94,27 +99,20 @@ def _estimators(function: Function, low: float, high: float, degree: int, near: 
         return ()
     convexity = int(enclosures.curvature(function, np.array(low), np.array(high)))
     found = _tangents(function, convexity, low, high, near) if convexity and function is not ABS else []
-    if width < 1e100 and np.isfinite(enclosures.image(function, np.array(low), np.array(high))).all():
+    if width < _WIDEST and np.isfinite(enclosures.image(function, np.array(low), np.array(high))).all():
         centre, radius = low / 2 + high / 2, width / 2
         ends = function.value(np, np.array([low, high]))
         chord = np.array([ends.mean(), (ends[1] - ends[0]) / 2])
         if convexity:  # a chord through the ends needs only the margin of its two values
-            chord[0] += (
-                convexity
-                * 4
-                * enclosures.MARGIN
-                * (np.abs(ends).max() + 1e-280 + abs(chord[1] * centre / radius) / 100)
-            )
+            size = np.abs(ends).max() + 1e-280 + abs(chord[1] * centre / radius) / 100
+            chord[0] += convexity * 4 * enclosures.MARGIN * size
             found.append((-convexity, centre, radius, tuple(chord.tolist())))
-        guesses = (
-            []
-            if convexity
-            else [chord, *(np.array([0, radius * function.slope(np, np.array(t))]) for t in (low, high))]
-        )
+            guesses = []
+        else:
+            guesses = [chord, *(np.array([0, radius * function.slope(np, np.array(t))]) for t in (low, high))]
         if degree > 1:
-            nodes = np.cos(
-                np.pi * (np.arange(min(degree, _HIGHEST_DEGREE) + 1) + 0.5) / (min(degree, _HIGHEST_DEGREE) + 1)
-            )
+            count = min(degree, _HIGHEST_DEGREE) + 1
+            nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)  # Chebyshev's
             guesses.append(polynomial.polyfit(nodes, function.value(np, centre + radius * nodes), len(nodes) - 1))
         for p in (p for p in guesses if np.isfinite(p).all()):
             errors = _error(function, p, low, high, centre, radius)
@@ -122,36 +120,37 @@ def _estimators(function: Function, low: float, high: float, degree: int, near: 
                 (sign, centre, radius, (float(p[0] + e), *p[1:].tolist()))
                 for sign, e in zip((1, -1), errors, strict=True)
             ]
-    return tuple(
-        e
-        for e in found
-        if all(map(math.isfinite, e[3]))
-        and abs(e[3][1]) < _STEEPEST * e[2] * max(1.0, abs(e[3][0]))
-        and abs(e[3][0]) < 1e30
-    )
+    return tuple(filter(_is_usable, found))
+
+
+def _is_usable(estimator: Estimator) -> bool:
+    _, _, radius, coefficients = estimator
+    constant, slope = map(abs, coefficients[:2])
+    finite = all(map(math.isfinite, coefficients))
+    return finite and slope < _STEEPEST * radius * max(1.0, constant) and constant < _LARGEST_CONSTANT
 
 
 def _tangents(function: Function, convexity: int, low: float, high: float, near: float | None) -> list[Estimator]:
     """The slope is not exact, so each gives way by the error of its slope times the distance to its point."""
-    start, end = max(low, min(high, 0.0) - 3), min(high, max(low, 0.0) + 3)
-    places = [low, low / 2 + high / 2, high] if high - low < 1e6 else [start, start / 2 + end / 2, end]
+    start, end = max(low, min(high, 0.0) - _TANGENT_SPREAD), min(high, max(low, 0.0) + _TANGENT_SPREAD)
+    places = [low, low / 2 + high / 2, high] if high - low < _WIDE else [start, start / 2 + end / 2, end]
     found: list[Estimator] = []
     for t in dict.fromkeys([*places, near] if near is not None and low <= near <= high else places):
         if t == function.lowest or (t == 0 and function.poles):
-            t = float(np.clip(t + (places[1] - t) / 50, low, high))
+            t = float(np.clip(t + (places[1] - t) / _POLE_STEP_DIVISOR, low, high))
         value, slope = float(function.value(np, np.array(t))), float(function.slope(np, np.array(t)))
-        doubt = enclosures.MARGIN * (abs(slope) + bool(function.turns))
+        slope_error = enclosures.MARGIN * (abs(slope) + bool(function.turns))
         if high == math.inf and low == -math.inf:
-            # The line's true point of contact is within 1 of t, if the slope has changed by more than the doubt there.
+            # The line's true point of contact is within 1 of t, if the slope has changed by more than its error there.
             ends = function.slope(np, np.array([t - 1, t + 1]))
-            reach = 1.0 if np.abs(ends - slope).min() > 4 * doubt else math.inf
+            distance = 1.0 if np.abs(ends - slope).min() > 4 * slope_error else math.inf
         elif high == math.inf or low == -math.inf:  # towards an open end, the slope must err on the safe side
-            slope, reach = slope + convexity * doubt * (1 if low == -math.inf else -1), 2 * min(t - low, high - t)
+            slope += convexity * slope_error * (1 if low == -math.inf else -1)
+            distance = 2 * min(t - low, high - t)
         else:
-            reach = high - low
-        found.append(
-            (convexity, t, 1.0, (value - convexity * (enclosures.MARGIN * abs(value) + 1e-280 + doubt * reach), slope))
-        )
+            distance = high - low
+        error_bound = enclosures.MARGIN * abs(value) + 1e-280 + slope_error * distance
+        found.append((convexity, t, 1.0, (value - convexity * error_bound, slope)))
     return found
 
 
@@ -164,9 +163,9 @@ def _error(function: Function, p: Floats, low: float, high: float, centre: float
     sag = float(np.abs(p) @ (k * (k - 1))) * step * 1.01  # how far p' can move within a cell
     least, most = enclosures.slopes(function, t[:-1], t[1:])
     steepest = np.maximum(np.abs(radius * least - derivative[1:]), np.abs(radius * most - derivative[1:])) + sag
-    errors, play = values - fitted, (np.abs(derivative[1:]) + sag) * step
+    errors, drift = values - fitted, (np.abs(derivative[1:]) + sag) * step
     below, above = enclosures.image(function, t[:-1], t[1:])
-    lowest = np.fmax(np.minimum(errors[:-1], errors[1:]) - steepest * step / 2, below - fitted[1:] - play)
-    highest = np.fmin(np.maximum(errors[:-1], errors[1:]) + steepest * step / 2, above - fitted[1:] + play)
+    lowest = np.fmax(np.minimum(errors[:-1], errors[1:]) - steepest * step / 2, below - fitted[1:] - drift)
+    highest = np.fmin(np.maximum(errors[:-1], errors[1:]) + steepest * step / 2, above - fitted[1:] + drift)
     margin = 4 * enclosures.MARGIN * float(np.abs(values).max() + np.abs(p).sum()) + 1e-280
     return float(lowest.min()) - margin, float(highest.max()) + margin

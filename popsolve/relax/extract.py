@@ -10,8 +10,10 @@ import numpy as np
 from popsolve.algebra.arrays import Floats
 from popsolve.relax.moments import Family, Moments, rank
 
-_CLEAN = 2e-6  # singular values beyond the rank must be below this share of the largest, to rule out further atoms
-_MATCH = 2e-2  # between two cliques' values of a scaled variable
+_TAIL_TOLERANCE = 2e-6  # singular values beyond the rank, relative to the largest: smaller ones rule out further atoms
+_MATCH_TOLERANCE = 2e-2  # between two cliques' values of a scaled variable
+_LEAST_EIGENVALUE = 1e-14  # a smaller one of a moment matrix counts as this
+_COVARIANCE_RANK_TOLERANCE = 1e-6  # relative, in conditioning a sample on the variables already drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ def _levels(family: Family, tolerance: float) -> tuple[np.ndarray, np.ndarray, n
         [np.pad(s, ((0, 0), (0, 1)))[cliques, r] / s[:, 0] for s, r in zip(family.spectra, table, strict=True)]
     )
     flat = (table[1:] == table[:-1]) & (table[1:] > 0)
-    clean = flat & (tails[1:] < _CLEAN)
+    clean = flat & (tails[1:] < _TAIL_TOLERANCE)
     # With no flat step, the highest level whose shifts may be known still gives candidates.
     fallback = np.minimum((table > 0).sum(axis=0) - 1, len(table) - 2)
     levels = np.where(
@@ -63,7 +65,7 @@ def _levels(family: Family, tolerance: float) -> tuple[np.ndarray, np.ndarray, n
 def _atoms(matrix: Floats, shifted: Floats, count: int, rng: np.random.Generator) -> Floats:
     """In an orthonormal basis of M's range, multiplication by each variable is symmetric, and all commute."""
     values, vectors = np.linalg.eigh(matrix)
-    basis = vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], 1e-14))
+    basis = vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], _LEAST_EIGENVALUE))
     operators = basis.T @ shifted @ basis
     common = np.linalg.eigh(np.tensordot(rng.normal(size=len(operators)), operators, 1))[1]
     weights = (common.T @ basis.T @ matrix[0]) ** 2
@@ -79,8 +81,8 @@ def _join(moments: Moments, found: dict[int, Floats], most: int) -> tuple[list[F
         shared = placed[clique]
         distance = np.abs(points[:, None, clique[shared]] - atoms[None, :, shared]).max(axis=2, initial=0)
         nearest = distance.min(axis=1, keepdims=True)
-        whole &= bool(nearest.max() <= _MATCH)
-        old, new = np.nonzero(distance <= np.maximum(nearest, _MATCH))
+        whole &= bool(nearest.max() <= _MATCH_TOLERANCE)
+        old, new = np.nonzero(distance <= np.maximum(nearest, _MATCH_TOLERANCE))
         whole &= len(old) <= most
         if not np.array_equal(old[:most], np.arange(len(points))):
             points = points[old[:most]]
@@ -103,8 +105,10 @@ def samples(moments: Moments, rng: np.random.Generator) -> Iterator[Floats]:
         for k, members in enumerate(moments.plan.cliques):
             clique, c = np.array(members), covariances[k]
             old = placed[clique]
-            gain = c[np.ix_(~old, old)] @ np.linalg.pinv(c[np.ix_(old, old)], rcond=1e-6, hermitian=True)
+            inverse = np.linalg.pinv(c[np.ix_(old, old)], rcond=_COVARIANCE_RANK_TOLERANCE, hermitian=True)
+            gain = c[np.ix_(~old, old)] @ inverse
             values, vectors = np.linalg.eigh(c[np.ix_(~old, ~old)] - gain @ c[np.ix_(old, ~old)])
             noise = vectors @ (np.sqrt(np.maximum(values, 0)) * rng.normal(size=len(values)))
-            step[clique[~old]], placed[clique] = gain @ step[clique[old]] + noise, True
+            step[clique[~old]] = gain @ step[clique[old]] + noise
+            placed[clique] = True
         yield moments.mean + step

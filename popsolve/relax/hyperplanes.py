@@ -6,10 +6,17 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats
+from popsolve.effort import Work
 from popsolve.relax.quadratic import Framed
 
-_DRAWS = 48
-_SECONDS, _SECONDS_AN_ENTRY = 4e-5, 1.5e-8
+_DRAWS = 48  # random hyperplanes
+_MOVES_A_VARIABLE = 2  # the most that coordinate descent makes
+_LEAST_GAIN = 1e-9  # of a move, relative to the largest coefficient
+_REASSIGNMENT_SWEEPS = 4  # the most over all groups
+
+# Work.
+_CALLS_A_MOVE = 20  # of all points at once
+_PASSES_A_MOVE = 15  # over their coordinates
 
 
 def rounded(framed: Framed, moments: Floats, constrained: bool, rng: np.random.Generator) -> Floats:
@@ -37,17 +44,20 @@ def _one_of(framed: Framed, row: Floats) -> np.ndarray:
 def _descend(framed: Framed, z: Floats) -> Floats:
     """Each point takes the best change of one coordinate, until none gains."""
     cost, each = framed.objective, np.arange(len(z))
-    curvature, slopes, enough = cost.diagonal(), z @ cost, 1e-9 * np.abs(cost).max()
+    curvature, slopes = cost.diagonal(), z @ cost
+    least_gain = _LEAST_GAIN * np.abs(cost).max()
     convex = (curvature > 0) & ~framed.spins
-    for _ in range(2 * len(cost)):
-        effort.spend(_SECONDS + _SECONDS_AN_ENTRY * z.size)
+    for _ in range(_MOVES_A_VARIABLE * len(cost)):
+        effort.spend(Work(calls=_CALLS_A_MOVE, entries=_PASSES_A_MOVE * z.size))
         others = slopes - curvature * z
         steps = np.where(convex, np.clip(-others / curvature, -1, 1), np.where(others > 0, -1.0, 1.0)) - z
         gains = steps * (2 * slopes + curvature * steps)
         best = gains[:, 1:].argmin(axis=1) + 1
-        if not (moving := gains[each, best] < -enough).any():
+        moving = gains[each, best] < -least_gain
+        if not moving.any():
             break
-        z[each, best] += (step := steps[each, best] * moving)
+        step = steps[each, best] * moving
+        z[each, best] += step
         slopes += step[:, None] * cost[best]
     return z
 
@@ -55,8 +65,8 @@ def _descend(framed: Framed, z: Floats) -> Floats:
 def _reassign(framed: Framed, z: Floats, groups: list[np.ndarray]) -> Floats:
     """Each group in turn picks its best member."""
     cost = framed.objective
-    for _ in range(4):
-        effort.spend(_SECONDS * len(groups))
+    for _ in range(_REASSIGNMENT_SWEEPS):
+        effort.spend(Work(calls=_CALLS_A_MOVE * len(groups)))
         before = z.copy()
         for members in groups:
             z[:, members] = -1.0

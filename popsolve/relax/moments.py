@@ -12,8 +12,9 @@ from popsolve.algebra.arrays import Floats, Ints, number_rows
 from popsolve.relax.build import Relaxation
 from popsolve.relax.monomials import Rules, as_monomial, as_rows, full_basis, relocate, stack_rows
 
-_HIGHEST = 30  # beyond this order a moment matrix is too ill-conditioned to have a rank
-_LARGEST = 700  # moment matrices above this size are not worth their eigenvalues
+_HIGHEST_ORDER = 30  # beyond this order a moment matrix is too ill-conditioned to have a rank
+_LARGEST_SIZE = 700  # moment matrices above this size are not worth their eigenvalues
+_LARGEST_LISTED = 10 * _LARGEST_SIZE  # the next basis is not listed if it might have more monomials
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +79,11 @@ class Moments:
     def _family(self, rules: Rules, members: Ints) -> Family:
         variables = np.array([self.plan.cliques[k] for k in members], dtype=np.intp)
         sizes = [1]
-        while len(sizes) <= min(self.plan.order, _HIGHEST) and (
-            len(sizes) == 1 or sizes[-1] * len(rules.kinds) <= 10 * _LARGEST
+        while len(sizes) <= min(self.plan.order, _HIGHEST_ORDER) and (
+            len(sizes) == 1 or sizes[-1] * len(rules.kinds) <= _LARGEST_LISTED
         ):
             sizes.append(len(full_basis(rules, len(sizes))))
-        sizes = sizes[:2] + [size for size in sizes[2:] if size <= _LARGEST]
+        sizes = sizes[:2] + [size for size in sizes[2:] if size <= _LARGEST_SIZE]
         whole = self.matrices(rules, variables, len(sizes) - 1)
         spectra = []
         for size in sizes:

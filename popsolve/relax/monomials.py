@@ -14,9 +14,14 @@ from popsolve.algebra.exact import Monomial
 
 Basis = tuple[Monomial, ...]
 
-REAL, SPIN, BIT = 0, 1, 2
+# The kinds of variables.
+REAL = 0  # no rule applies
+SPIN = 1  # t^2 = 1
+BIT = 2  # t^2 = t
 
-_FEW_FACTORS, _MANY_ROWS = 5, 2000
+# Many short rows are sorted column by column.
+_FEW_FACTORS = 5  # the most in such a row
+_MANY_ROWS = 2000  # the least number of them
 
 
 @dataclass(frozen=True)

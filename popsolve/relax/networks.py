@@ -15,8 +15,8 @@ from popsolve.presolve.linear import bound_rows
 from popsolve.presolve.model import Model
 from popsolve.relax.plan import ONE, Multiplier, Plan
 
-_MANY_ROWS = 100
-_SLACK = 1e-9
+_MANY_ROWS = 100  # single equalities, from which they are loosened
+_SLACK = 1e-9  # by which each side of a loosened equality gives way, so that the SDP has an interior
 
 
 class Condensed(NamedTuple):

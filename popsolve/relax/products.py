@@ -12,8 +12,10 @@ from popsolve.algebra.arrays import Ints
 from popsolve.algebra.exact import Terms
 from popsolve.relax.cliques import Cliques
 
-_TERMS = 60_000  # of all products together, unless the relaxation is itself larger
-_LONG, _LONG_ROWS = 12, 2500  # terms, and the most products with more
+_TERM_BUDGET = 60_000  # of all products together, unless the relaxation is itself larger
+_TERMS_A_MOMENT = 20  # the budget of a larger one, for each moment up to degree 2
+_LONG_PRODUCT = 12  # terms, beyond which a product counts as long
+_MOST_LONG_PRODUCTS = 2500  # in one relaxation
 
 
 def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]]:
@@ -23,7 +25,7 @@ def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]
     for k, variables in enumerate(supports):
         for clique in cliques.containing(variables):
             members.setdefault(clique, []).append(k)
-    budget = max(_TERMS, 20 * sum(math.comb(len(clique) + 2, 2) for clique in members))
+    budget = max(_TERM_BUDGET, _TERMS_A_MOMENT * sum(math.comb(len(clique) + 2, 2) for clique in members))
     groups = [sorted(sorted(group, key=lambda k: len(factors[k]))[: math.isqrt(budget)]) for group in members.values()]
     chosen = [(k, -1) for k, g in enumerate(factors) if len(supports[k]) == 1 and exact.degree(g) == 1]
     a, b = _pairs(groups, len(factors))
@@ -32,7 +34,7 @@ def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]
     lengths = np.fromiter(map(len, factors), np.intp, len(factors))
     order = np.argsort(lengths[a] * lengths[b], kind="stable")
     sizes = lengths[a[order]] * lengths[b[order]]
-    kept = order[(np.cumsum(sizes) <= budget) & (np.cumsum(sizes > _LONG) <= _LONG_ROWS)]
+    kept = order[(np.cumsum(sizes) <= budget) & (np.cumsum(sizes > _LONG_PRODUCT) <= _MOST_LONG_PRODUCTS)]
     return chosen + list(zip(a[kept].tolist(), b[kept].tolist(), strict=True))
 
 

@@ -17,6 +17,9 @@ from popsolve.algebra.exact import Terms
 from popsolve.presolve.model import Model
 
 _ROUNDING = 1e-14  # relative, and some tens of times the worst case of the few operations on any one coefficient
+_ROW_NORM = 1.5  # of each curved row, as the first-order engine gets it
+_RANK_TOLERANCE = 1e-6  # the least singular value of independent equalities, scaled to a largest entry of 1
+_SLACK_WEIGHT = 1e9  # in that scaling, of a row's error bound, so that a row of rounding errors counts for nothing
 
 
 class Quadratic:
@@ -54,8 +57,8 @@ class Framed:
         centres, radii = np.append(1.0, self.centres), np.append(0.0, self.radii)
         column = np.zeros(quadratic.size, dtype=np.intp)
         column[self.free + 1] = np.arange(1, size)
-        # An end that is not exactly 1 away in t is so within rounding, which the reach pays for as well.
-        reach = np.abs(centres) + radii
+        # An end that is not exactly 1 away in t is so within rounding, which the error bounds cover as well.
+        magnitudes = np.abs(centres) + radii
 
         rows = quadratic.curved.tocoo()
         i, j = np.divmod(rows.col, quadratic.size)
@@ -64,31 +67,30 @@ class Framed:
             for a, k in ((centres, 0 * column), (radii, column))
             for b, m in ((centres, 0 * column), (radii, column))
         ]
-        values, places = (
-            np.concatenate([rows.data * part for part, _ in parts]),
-            np.concatenate([place for _, place in parts]),
-        )
+        values = np.concatenate([rows.data * part for part, _ in parts])
+        places = np.concatenate([place for _, place in parts])
         places = np.minimum(*np.divmod(places, size)) * size + np.maximum(*np.divmod(places, size))
         curved = sparse.csr_array((values, (np.tile(rows.row, 4), places)), (rows.shape[0], size**2))
         curved.eliminate_zeros()
         counts = np.bincount(rows.row, minlength=rows.shape[0])
-        doubts = (_ROUNDING + 1e-15 * counts) * np.bincount(
-            rows.row, np.abs(rows.data) * reach[i] * reach[j], rows.shape[0]
+        error_bounds = (_ROUNDING + 1e-15 * counts) * np.bincount(
+            rows.row, np.abs(rows.data) * magnitudes[i] * magnitudes[j], rows.shape[0]
         )
-        self.objective, self.doubt = curved[[0]].toarray().reshape(size, size), float(doubts[0])
-        self.objective = (self.objective + self.objective.T) / 2
-        self._curved, self._curved_doubts = curved[1:], doubts[1:]
+        objective = curved[[0]].toarray().reshape(size, size)
+        self.objective = (objective + objective.T) / 2
+        self.doubt = float(error_bounds[0])  # the error bound of the objective, on the whole box
+        self._curved, self._curved_error_bounds = curved[1:], error_bounds[1:]
         self._first_equality = quadratic.first_equality - 1
 
         change = sparse.csr_array(
             (np.append(centres, radii), (np.tile(np.arange(quadratic.size), 2), np.append(0 * column, column))),
             (quadratic.size, size),
         )
-        (self.inequalities, slack), (self.equalities, self.slacks) = (
-            ((rows @ change).toarray(), (_ROUNDING + 1e-15 * quadratic.size) * (abs(rows) @ reach))
-            for rows in (quadratic.inequalities, quadratic.equalities)
-        )
-        self.inequalities[:, 0] += slack
+        linear_error = _ROUNDING + 1e-15 * quadratic.size
+        self.inequalities = (quadratic.inequalities @ change).toarray()
+        self.inequalities[:, 0] += linear_error * (abs(quadratic.inequalities) @ magnitudes)
+        self.equalities = (quadratic.equalities @ change).toarray()
+        self.slacks = linear_error * (abs(quadratic.equalities) @ magnitudes)
 
     def point(self, t: Floats) -> Floats:
         """Of the model, from the free variables along the last axis."""
@@ -106,17 +108,16 @@ class Framed:
             2 * np.arange(len(soft) + 1),
         )
         rows = sparse.vstack([self._curved, sparse.csr_array(entries, (len(soft), self.size**2))], "csr")
-        scales = 1 / (np.sqrt(rows.power(2).sum(axis=1)) / 1.5 + 1e-300)
+        scales = 1 / (np.sqrt(rows.power(2).sum(axis=1)) / _ROW_NORM + 1e-300)
         equality = np.arange(rows.shape[0]) >= self._first_equality
         equality[self._curved.shape[0] :] = False
-        return sparse.diags_array(scales) @ rows, equality, scales * np.append(self._curved_doubts, 0.0 * soft)
+        return sparse.diags_array(scales) @ rows, equality, scales * np.append(self._curved_error_bounds, 0.0 * soft)
 
     @cached_property
     def face(self) -> Floats | None:
         """An orthonormal basis of the vectors (1, t) that meet the linear equalities."""
         if not len(self.equalities):
             return None
-        _, values, vectors = np.linalg.svd(
-            self.equalities / (np.abs(self.equalities).max(axis=1, keepdims=True) + self.slacks[:, None] * 1e9 + 1e-300)
-        )
-        return np.asarray(vectors[min(np.count_nonzero(values > 1e-6), self.size - 1) :].T)
+        scales = np.abs(self.equalities).max(axis=1, keepdims=True) + self.slacks[:, None] * _SLACK_WEIGHT + 1e-300
+        _, values, vectors = np.linalg.svd(self.equalities / scales)
+        return np.asarray(vectors[min(np.count_nonzero(values > _RANK_TOLERANCE), self.size - 1) :].T)

@@ -81,7 +81,7 @@ def prepare(design: Design, context: Context, objective: Terms | None = None, st
             return Attempt(design, refused=estimate)
         explicit = bool(options.export) or options.solver not in ("auto", "batched", admm.NAME)
         lmi = Lmi(relaxation.sdp, explicit)
-    seconds = max(estimate.seconds, 0.0 if light else cost.of_fill(lmi))
+    seconds = max(estimate.seconds, 0.0 if light else cost.of_fill(lmi).seconds)
     return Attempt(design, relaxation, lmi, substitute=objective is not None, seconds=seconds, steps=steps)
 
 

@@ -16,6 +16,6 @@ def test_pairs_share_a_clique_and_the_shortest_come_first():
 
 
 def test_long_products_are_limited(monkeypatch):
-    monkeypatch.setattr(products, "_LONG", 1)
-    monkeypatch.setattr(products, "_LONG_ROWS", 1)
+    monkeypatch.setattr(products, "_LONG_PRODUCT", 1)
+    monkeypatch.setattr(products, "_MOST_LONG_PRODUCTS", 1)
     assert products.choose_pairs(FACTORS, CLIQUES) == [*ALONE, (0, 3), (3, 4), (1, 3)]

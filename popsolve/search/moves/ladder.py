@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from popsolve.relax.adaptive import repeats_previous
-from popsolve.relax.build import Design, Hierarchy, design_seconds
+from popsolve.relax.build import Design, Hierarchy, design_work
 from popsolve.sdp import admm
 from popsolve.search import relaxations
 from popsolve.search.attempt import FIRST_ORDER_STEPS
@@ -53,7 +53,8 @@ class Ladder(Move):
     def cost(self) -> float | None:
         if self.search.done and self.journal.shown is not None:
             return None
-        design, credit = design_seconds(self.search.model), self.budget(self.journal.work - self.spent) - self.spent
+        design = design_work(self.search.model).seconds
+        credit = self.budget(self.journal.work - self.spent) - self.spent
         if self._next is None and design > credit and not (self._due or self._topped):
             return design  # even finding the cost of a relaxation has to wait for its turn
         while (rung := self._next or next(self._rungs, None)) is not None:
