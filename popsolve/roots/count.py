@@ -14,11 +14,11 @@ import numpy as np
 from popsolve.algebra.arrays import Ints
 from popsolve.algebra.exact import Terms
 
-# Operations on array elements; a step in Python counts as STEP of them.
-WORK = 1_500_000_000
-STEP = 30
-MOST_ENTRIES = 10_000_000
-BITS = 8
+_WORK_LIMIT = 1_500_000_000  # operations on array elements, after which counting is given up
+_PYTHON_STEP = 30  # such operations that one step in Python counts as
+_STEPS_A_MONOMIAL = 100  # in Python, to look for a new monomial's reducer
+_MOST_ENTRIES = 10_000_000  # of one matrix
+_EXPONENT_BITS = 8  # for each variable in a monomial's key; `exponents` reads them as bytes
 
 
 class _TooCostly(Exception):
@@ -52,24 +52,27 @@ class _Basis:
     """A monomial's key is linear in its exponents, and orders monomials by degree, then reverse lexicographically."""
 
     def __init__(self, n: int, prime: int, deadline: float) -> None:
-        self.n, self.prime, self.deadline, self.work = n, prime, deadline, 0
-        self.units = [(1 << BITS * n) - (1 << BITS * i) for i in range(n)]
+        self.n, self.prime, self.deadline = n, prime, deadline
+        self.work = 0
+        self.units = [(1 << _EXPONENT_BITS * n) - (1 << _EXPONENT_BITS * i) for i in range(n)]
         self.polynomials: list[_Polynomial] = []
         self.leads, self.pairs = np.zeros((0, n), dtype=np.intp), np.zeros((0, 2), dtype=np.intp)
         self.minimal = np.zeros(0, dtype=np.intp)
 
     def spend(self, work: int) -> None:
         self.work += work
-        if self.work > WORK or time.monotonic() > self.deadline:
+        if self.work > _WORK_LIMIT or time.monotonic() > self.deadline:
             raise _TooCostly
 
     def key(self, exponents: Ints) -> int:
-        if exponents.sum() >= 1 << BITS:
+        if exponents.sum() >= 1 << _EXPONENT_BITS:
             raise _TooCostly
         return sum(unit * e for unit, e in zip(self.units, exponents.tolist(), strict=True))
 
     def exponents(self, key: int) -> Ints:
-        return np.frombuffer((-key % (1 << BITS * self.n)).to_bytes(self.n, "little"), np.uint8).astype(np.intp)
+        return np.frombuffer((-key % (1 << _EXPONENT_BITS * self.n)).to_bytes(self.n, "little"), np.uint8).astype(
+            np.intp
+        )
 
     def add_terms(self, terms: Terms) -> None:
         keyed = {self.key(np.bincount(np.array(m, dtype=int), minlength=self.n)): c for m, c in terms.items()}
@@ -106,7 +109,7 @@ class _Basis:
         reducers = dict(sorted(halves))
         rows = sorted(halves - reducers.items())
         monomials = self.close(reducers, rows)
-        if len(monomials) * len(rows) > MOST_ENTRIES:
+        if len(monomials) * len(rows) > _MOST_ENTRIES:
             raise _TooCostly
         place = {key: k for k, key in enumerate(monomials)}
         matrix = np.zeros((len(monomials), len(rows)), dtype=np.int64)
@@ -115,7 +118,7 @@ class _Basis:
         for lead, k in sorted(reducers.items(), reverse=True):
             if (factors := matrix[place[lead]]).any():
                 places = np.array([place[key] for key in self.shifted(lead, k)])
-                self.spend(len(places) * (len(rows) + STEP))
+                self.spend(len(places) * (len(rows) + _PYTHON_STEP))
                 matrix[places] = (matrix[places] - self.polynomials[k].coefficients[:, None] * factors) % self.prime
         left = np.flatnonzero(matrix.any(axis=1))
         for row in self.echelon(matrix[left].T.copy()):
@@ -130,8 +133,9 @@ class _Basis:
         """Adds a reducer for every monomial that occurs and has one, and returns the monomials, falling."""
         leads, seen, queue = self.leads[self.minimal], set(reducers), [*reducers.items(), *rows]
         for row in queue:
-            fresh = set(keys := self.shifted(*row)) - seen
-            self.spend(STEP * (len(keys) + 100 * len(fresh)))
+            keys = self.shifted(*row)
+            fresh = set(keys) - seen
+            self.spend(_PYTHON_STEP * (len(keys) + _STEPS_A_MONOMIAL * len(fresh)))
             seen |= fresh
             for key in fresh:
                 if len(divisors := self.minimal[(leads <= self.exponents(key)).all(axis=1)]):

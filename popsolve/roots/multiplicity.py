@@ -10,19 +10,19 @@ import numpy as np
 
 from popsolve.roots.projective import Complexes, Equation
 
-MOST_COLUMNS = 350
-# A singular value between these two is neither clearly zero nor clearly not.
-ZERO, NONZERO = 1e-7, 1e-4
+_MOST_COLUMNS = 350  # of a Macaulay matrix
+_ZERO_TOLERANCE = 1e-7  # a singular value or a residual up to this is 0
+_LEAST_NONZERO = 1e-4  # a singular value above this is not 0; one in between leaves the rank undecided
 
 
 def multiplicity(equations: list[Equation], root: Complexes, most: int) -> int | None:
     """None if the root is not clearly isolated with a multiplicity of at most `most`."""
     n, previous = len(root), 1
     expansions = [_taylor(equation, root) for equation in equations]
-    if max(abs(expansion[()]) for expansion in expansions) > ZERO:
+    if max(abs(expansion[()]) for expansion in expansions) > _ZERO_TOLERANCE:
         return None
     for order in range(1, most + 1):
-        if math.comb(n + order, order) > MOST_COLUMNS:
+        if math.comb(n + order, order) > _MOST_COLUMNS:
             break
         monomials = [m for k in range(order + 1) for m in combinations_with_replacement(range(n), k)]
         place = {m: k for k, m in enumerate(monomials)}
@@ -33,8 +33,8 @@ def multiplicity(equations: list[Equation], root: Complexes, most: int) -> int |
                 if len(m) + len(shift) <= order:
                     matrix[row, place[tuple(sorted(m + shift))]] = c
         values = np.linalg.svd(matrix, compute_uv=False)
-        nullity = len(monomials) - int((values > NONZERO).sum())
-        if ((values > ZERO) & (values <= NONZERO)).any() or nullity > most:
+        nullity = len(monomials) - int((values > _LEAST_NONZERO).sum())
+        if ((values > _ZERO_TOLERANCE) & (values <= _LEAST_NONZERO)).any() or nullity > most:
             break
         if nullity == previous:
             return nullity

@@ -15,6 +15,8 @@ from popsolve.algebra.exact import Monomial, Terms
 Complexes = NDArray[np.complex128]
 Equation = dict[Monomial, complex]
 
+_LARGEST_EXPONENT = 300  # binary, of a variable's scale
+
 
 def balance(equations: list[Terms], n: int) -> tuple[list[Equation], Floats]:
     """The equations in y = x / scales, with the scales that bring the coefficients closest to 1 in logarithm."""
@@ -24,7 +26,9 @@ def balance(equations: list[Terms], n: int) -> tuple[list[Equation], Floats]:
         sizes = np.array([math.log2(abs(int(c.numerator))) - math.log2(int(c.denominator)) for c in terms.values()])
         blocks.append(exponents - exponents.mean(axis=0))
         logs.append(sizes - sizes.mean())
-    powers = np.rint(np.linalg.lstsq(np.vstack(blocks), -np.concatenate(logs))[0]).clip(-300, 300)
+    powers = np.rint(np.linalg.lstsq(np.vstack(blocks), -np.concatenate(logs))[0]).clip(
+        -_LARGEST_EXPONENT, _LARGEST_EXPONENT
+    )
     stretch = exact.Substitution({i: exact.affine(0, 2.0**k, i) for i, k in enumerate(powers.tolist())})
     balanced = []
     for terms in map(stretch, equations):
