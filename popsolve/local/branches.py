@@ -15,10 +15,19 @@ from popsolve.algebra.exact import Terms
 from popsolve.algebra.germs import Germ, along, constant
 from popsolve.presolve.model import Model, Ranges
 
-_WORK = 40_000  # trials times terms
-_MOST_TRIALS = 400
-_HIGHEST_DEGREE = 40
-_LARGE, _TINY = 1e3, 1e-3  # beyond these, a coordinate of a far point is taken to be on its way to infinity or to 0
+_WORK_LIMIT = 40_000  # trials times terms
+_MOST_TRIALS = 400  # however small the model
+_HIGHEST_DEGREE = 40  # in t, of a variable that a row gives
+_LARGE = 1e3  # a coordinate beyond this is taken to be on its way to infinity
+_TINY = 1e-3  # a coordinate of a far point within this of its limit is taken to approach it
+_ACTIVE_TOLERANCE = 1e-3  # of an inequality, relative to the size of its terms
+
+# Probabilities.
+_FOLLOW_ACTIVE = 0.6  # that a curve holds an active inequality at 0
+_FOLLOW_INACTIVE = 0.15  # the same for any other
+_DIVERGE = 0.5  # that an unbounded variable goes to infinity, with no far point as a guide
+_STAY = 0.8  # that a variable does not approach a limit, with no such guide
+_STAY_NEAR_LIMIT = 0.3  # the same where the far point has it near its limit
 
 
 def branches(
@@ -28,8 +37,8 @@ def branches(
     points = sorted(points, key=lambda x: np.abs(x).max()) or [np.clip(0.0, model.lower, model.upper)]
     far = points[-1] if np.abs(points[-1]).max() > _LARGE else None
     values, sizes = Functions([{}, *model.inequalities], model.n).measure(points[-1])
-    chances = np.where(values <= 1e-3 * sizes, 0.6, 0.15)[1:]
-    for trial in range(min(_MOST_TRIALS, _WORK // (model.size + model.n) + 2)):
+    chances = np.where(values <= _ACTIVE_TOLERANCE * sizes, _FOLLOW_ACTIVE, _FOLLOW_INACTIVE)[1:]
+    for trial in range(min(_MOST_TRIALS, _WORK_LIMIT // (model.size + model.n) + 2)):
         if time.monotonic() > deadline:
             return
         met = [g for g, chance in zip(model.inequalities, chances, strict=True) if rng.random() < chance]
@@ -53,17 +62,16 @@ def _driver(
 ) -> dict[int, exact.Rational]:
     """Coefficients by power of t: the variable runs off, stays, or approaches a limit."""
     low, high = ends
-    rest = min(
-        max(exact.simple(base if abs(base) < _LARGE else 1, 1 if whole else int(rng.choice([1, 100]))), low), high
-    )
+    denominator = 1 if whole else int(rng.choice([1, 100]))
+    rest = min(max(exact.simple(base if abs(base) < _LARGE else 1, denominator), low), high)
     signs = [sign for sign, end in ((1, high), (-1, low)) if math.isinf(end)]
     power, draw = int(rng.choice([1, 1, 1, 2, 2, 3])), rng.random()
     if far is not None and abs(far[i]) > _LARGE and (sign := 1 if far[i] > 0 else -1) in signs:
         return {0: rest, power: sign}
-    if far is None and signs and draw < 0.5:
+    if far is None and signs and draw < _DIVERGE:
         return {0: rest * int(rng.integers(2)), power: int(rng.choice(signs))}
     limit = min(max(exact.rational(0), low), high)
-    if not whole and (draw > 0.8 if far is None else 0 < abs(far[i] - limit) < _TINY and draw > 0.3):
+    if not whole and (draw > _STAY if far is None else 0 < abs(far[i] - limit) < _TINY and draw > _STAY_NEAR_LIMIT):
         return {0: limit, -power: 1 if limit == low else -1 if limit == high else int(rng.choice([-1, 1]))}
     return {0: rest}
 
@@ -77,7 +85,8 @@ def _follow(
     supports = list(map(exact.support, rows))  # the variables that are still open
     while rows:
         counts = list(map(len, supports))
-        row, unknown = rows.pop(k := counts.index(min(counts))), sorted(supports.pop(k))
+        k = counts.index(min(counts))
+        row, unknown = rows.pop(k), sorted(supports.pop(k))
         for support in supports:
             support.difference_update(unknown)
         powers = {i: max(m.count(i) for m in row) for i in unknown if not model.integer[i]}

@@ -24,12 +24,25 @@ from popsolve.local.solver import LocalSolver
 from popsolve.presolve.links import as_polynomial
 from popsolve.presolve.model import Model, Ranges
 
-# Each is a number of attempts times the size of the model.
-SCREENING_WORK = 1_000_000
-PROVING_WORK = 60_000
-MOST_PROOFS = 60
-LARGEST_MATRIX = 16
-ALGEBRAIC_DEGREE = 4
+_SCREENING_WORK = 1_000_000  # curves that are screened in floats, times the size of the model
+_PROVING_WORK = 60_000  # curves that are tried in rationals, times the size of the model
+_MOST_PROOFS = 60  # curves that are tried in rationals, however small the model
+_LARGEST_MATRIX = 16  # rows of a matrix inequality
+_ALGEBRAIC_DEGREE = 4  # the highest of a row that stands for a function
+
+# Base points.
+_RANDOM_STARTS = 2  # of the local search for them
+_RANDOM_START_SIZE = 2000  # variables and terms, from which a model gets no random start
+_RANDOM_SPREAD = 3  # the standard deviation of those starts
+_FAR_BASE = 1e4  # a base point with a larger coordinate is tried last
+_MARGIN_DIVISOR = 10**5  # an inequality's margin is its largest coefficient over this
+_DENOMINATORS = (10, 10**9)  # the largest in a coarse and in a fine rational point
+
+# Screening.
+_FAR_PARAMETER = 1e6  # the t at which a curve is tested, relative to the size of its base point
+_CANCELLATION = 1e-14  # a value below this share of its terms is rounding error
+_TERM_GROWTH = 100  # the factor by which those terms must have grown along the curve
+_CLEAR_VIOLATION = 1e-7  # a larger scaled violation rules a curve out
 
 
 def find_curve(
@@ -39,13 +52,13 @@ def find_curve(
 
     Where integer variables move, their coefficients are whole and the curve is feasible for whole t.
     """
-    if (polynomial := as_polynomial(model, ALGEBRAIC_DEGREE)) is None:
+    if (polynomial := as_polynomial(model, _ALGEBRAIC_DEGREE)) is None:
         return None
     model = replace(polynomial, nodes=0)
     open_ended = np.isinf(model.lower) | np.isinf(model.upper)
     if not open_ended[list(exact.support(model.objective))].any() or time.monotonic() > deadline:
         return None
-    if any(len(matrix) > LARGEST_MATRIX for matrix in model.matrices):
+    if any(len(matrix) > _LARGEST_MATRIX for matrix in model.matrices):
         return None
     reduced, definitions = eliminate(model, ranges, deadline)
     size = model.n + model.size
@@ -55,7 +68,7 @@ def find_curve(
         for i, ends in enumerate(ranges)
     ]
     with np.errstate(all="ignore"):
-        proofs = max(2, min(MOST_PROOFS, PROVING_WORK // size))
+        proofs = max(2, min(_MOST_PROOFS, _PROVING_WORK // size))
         straight = islice(_guesses(reduced, inner, points[:2] + points[2:][-2:], size, rng, deadline), proofs)
         for curve in chain(straight, branches(reduced, inner, points, rng, deadline)):
             for i, image in reversed(definitions):
@@ -72,12 +85,13 @@ def _guesses(
         return
     objective, judge = Functions([model.objective], model.n), LocalSolver(model)
     solver = LocalSolver(_interior(model))
-    starts = [np.zeros(model.n), *points[:2], *rng.normal(size=(2 if size < 2000 else 0, model.n)) * 3]
+    draws = _RANDOM_STARTS if size < _RANDOM_START_SIZE else 0
+    starts = [np.zeros(model.n), *points[:2], *rng.normal(size=(draws, model.n)) * _RANDOM_SPREAD]
     bases = [*points, np.clip(0.0, model.lower, model.upper), *(solver.refine(x, deadline=deadline) for x in starts)]
     bases += [np.where(np.isfinite(side), side, bases[-1]) for side in (model.lower, model.upper)]
-    bases = sorted({x.tobytes(): x for x in bases}.values(), key=lambda x: np.abs(x).max() > 1e4)
+    bases = sorted({x.tobytes(): x for x in bases}.values(), key=lambda x: np.abs(x).max() > _FAR_BASE)
     exact_bases: dict[int, list[list[Rational]]] = {}
-    for direction in islice(directions(model, points, rng, deadline), SCREENING_WORK // (size * len(bases)) + 2):
+    for direction in islice(directions(model, points, rng, deadline), _SCREENING_WORK // (size * len(bases)) + 2):
         for k, base in enumerate(bases):
             if time.monotonic() > deadline:
                 return
@@ -91,7 +105,9 @@ def _guesses(
 
 def _interior(model: Model) -> Model:
     """The feasibility problem with a margin on each inequality, so that its solutions survive rounding."""
-    tighter = [exact.add(g, exact.affine(-max(map(abs, g.values()), default=0) / 10**5)) for g in model.inequalities]
+    tighter = [
+        exact.add(g, exact.affine(-max(map(abs, g.values()), default=0) / _MARGIN_DIVISOR)) for g in model.inequalities
+    ]
     return replace(model, objective={}, inequalities=tighter)
 
 
@@ -100,16 +116,16 @@ def _plausible(objective: Functions, judge: LocalSolver, base: Floats, direction
     variables = list(direction)
     steps = np.array([exact.to_float(d) for d, _ in direction.values()])
     powers = np.array([k for _, k in direction.values()])
-    t = 1e6 * max(1.0, np.abs(base).max())
+    t = _FAR_PARAMETER * max(1.0, np.abs(base).max())
     near, far = base.copy(), base.copy()
     far[variables] += steps * t**powers
     near[variables] += steps * (t / 2) ** powers
     (value,), (size,) = objective.measure(far)
     # Where the terms cancel to below their rounding error, floats cannot tell.
-    cancelled = abs(value) < 1e-14 * size and size > 100 * objective.measure(base)[1][0]
+    cancelled = abs(value) < _CANCELLATION * size and size > _TERM_GROWTH * objective.measure(base)[1][0]
     if not cancelled and value >= objective.values(near)[0]:
         return False
-    return not 1e-7 < judge.assess(far)[1] < math.inf
+    return not _CLEAR_VIOLATION < judge.assess(far)[1] < math.inf
 
 
 def _exact_points(model: Model, ranges: Ranges, x: Floats) -> list[list[Rational]]:
@@ -118,7 +134,7 @@ def _exact_points(model: Model, ranges: Ranges, x: Floats) -> list[list[Rational
     for m in (m for h in model.equalities for m in h):
         linear.difference_update([i for i in m if i in linear][1:])
     found = []
-    for denominator in (10, 10**9):
+    for denominator in _DENOMINATORS:
         rounded = (simple(v, 1 if whole else denominator) for v, whole in zip(x.tolist(), model.integer, strict=True))
         point = [min(max(v, low), high) for v, (low, high) in zip(rounded, ranges, strict=True)]
         equations: list[Vector] = [{} for _ in model.equalities]

@@ -20,14 +20,35 @@ from popsolve.presolve.model import Model
 # (d, k) by variable.
 Direction = dict[int, tuple[Rational, int]]
 
-RANDOM_PATTERNS = 120
-LARGEST_SEARCH = 20_000
+_LARGEST_SEARCH = 20_000  # terms of a model, from which no ray is sought by optimisation
+_LARGEST_STRETCH = 1e18  # the factor on t that makes the integers' moves whole
+_DEGREES = (1, 2, 3)  # in t, that are tried
+
+# Directions from far points.
+_FAR_COORDINATE = 30  # a larger one is taken to move
+_POINT_DENOMINATORS = (12, 10**6)  # the largest in a coarse and in a fine direction
+
+# Rays.
+_STARTS = 4  # of the local search on the leading forms
+_ONE_START_FROM = 100  # variables
+_RAY_VALUE_TOLERANCE = 1e-12  # the largest value of the objective's leading form
+_RAY_VIOLATION_TOLERANCE = 1e-9  # the largest violation of the constraints' leading forms
+_SHORTEST_RAY = 1e-3  # in the unit box; a shorter one is the origin
+_DROP_TOLERANCE = 1e-12  # a smaller coordinate of a ray is 0
+_ORTHOGONALITY_TOLERANCE = 1e-7  # of an inner product, relative to its terms
+_RAY_DENOMINATORS = (12, 10**4, 10**13)  # the largest in each rounding of a ray
+
+# Patterns of signs and degrees.
+_ENUMERATED_BELOW = 5  # variables, below which all patterns may be tried
+_MOST_ENUMERATED = 360  # patterns
+_RANDOM_PATTERNS = 120  # that are drawn otherwise
+_PATTERN_SIZES = (2, 3, 30)  # variables that move in a random pattern
 
 
 def directions(model: Model, points: list[Floats], rng: np.random.Generator, deadline: float) -> Iterator[Direction]:
     """The likeliest first. Integer variables move by whole numbers."""
     lower, upper = -1.0 * np.isinf(model.lower), 1.0 * np.isinf(model.upper)
-    small = model.size < LARGEST_SEARCH
+    small = model.size < _LARGEST_SEARCH
     sources = [_from_points(points, lower, upper)]
     if small:
         sources += [_straight(model, lower, upper, deadline), _steepest(model, lower, upper, rng, deadline)]
@@ -35,16 +56,16 @@ def directions(model: Model, points: list[Floats], rng: np.random.Generator, dea
         for direction in source:
             if direction := {i: (exact.rational(d), k) for i, (d, k) in direction.items() if d}:
                 stretch = math.lcm(*(int(d.denominator) for i, (d, _) in direction.items() if model.integer[i]))
-                if stretch < 1e18:
+                if stretch < _LARGEST_STRETCH:
                     yield {i: (d * stretch**k, k) for i, (d, k) in direction.items()}
 
 
 def _from_points(points: list[Floats], lower: Floats, upper: Floats) -> Iterator[Direction]:
     """A point far out is taken to lie on a ray, or on a curve whose degrees show in its coordinates' magnitudes."""
     for point in points:
-        far = np.flatnonzero((np.abs(point) > 30) & (np.where(point > 0, upper, lower) != 0))
+        far = np.flatnonzero((np.abs(point) > _FAR_COORDINATE) & (np.where(point > 0, upper, lower) != 0))
         values = point[far]
-        for degree, denominator in product((1, 2, 3), (12, 10**6)) if len(far) else ():
+        for degree, denominator in product(_DEGREES, _POINT_DENOMINATORS) if len(far) else ():
             t = np.abs(values).max() ** (1 / degree)
             powers = np.clip(np.round(np.log(np.abs(values)) / np.log(t)), 1, degree).astype(int)
             moves = zip(far.tolist(), (values / t**powers).tolist(), powers.tolist(), strict=True)
@@ -96,19 +117,26 @@ def _steepest(
     )
     solver = LocalSolver(cone)
     linear = [_linear(p) for p in cone.inequalities + cone.equalities if exact.degree(p) == 1]
-    for _ in range(4 if cone.objective and model.n < 100 else 1 if cone.objective else 0):
+    if not cone.objective:
+        return
+    for _ in range(_STARTS if model.n < _ONE_START_FROM else 1):
         ray = solver.refine(rng.uniform(lower, upper), deadline=deadline)
         value, violation = solver.assess(ray)
-        if value < 1e-12 and violation < 1e-9 and (size := np.abs(ray).max()) > 1e-3:
+        size = np.abs(ray).max()
+        if value < _RAY_VALUE_TOLERANCE and violation < _RAY_VIOLATION_TOLERANCE and size > _SHORTEST_RAY:
             yield from _exact_rays(ray / size, linear)
 
 
 def _exact_rays(ray: Floats, vectors: list[Vector]) -> Iterator[Direction]:
     """The ray in fractions, exactly orthogonal to the vectors that it is nearly orthogonal to."""
-    values = {i: float(ray[i]) for i in np.flatnonzero(np.abs(ray) > 1e-12).tolist()}
+    values = {i: float(ray[i]) for i in np.flatnonzero(np.abs(ray) > _DROP_TOLERANCE).tolist()}
     products = [[exact.to_float(c) * values.get(i, 0.0) for i, c in vector.items()] for vector in vectors]
-    active = [v for v, terms in zip(vectors, products, strict=True) if abs(sum(terms)) <= 1e-7 * sum(map(abs, terms))]
-    for denominator in (12, 10**4, 10**13):
+    active = [
+        v
+        for v, terms in zip(vectors, products, strict=True)
+        if abs(sum(terms)) <= _ORTHOGONALITY_TOLERANCE * sum(map(abs, terms))
+    ]
+    for denominator in _RAY_DENOMINATORS:
         if solved := onto_nullspace(active, {i: simple(d, denominator) for i, d in values.items()}):
             yield {i: (d, 1) for i, d in solved.items()}
 
@@ -119,14 +147,14 @@ def _patterns(lower: Floats, upper: Floats, rng: np.random.Generator) -> Iterato
     yield {i: (choices[0], 1) for i, choices in signs.items()}
     yield {i: (choices[-1], 1) for i, choices in signs.items()}
     yield from ({i: (sign, 1)} for i, choices in signs.items() for sign in choices)
-    options = [[(0, 1), *product(choices, (1, 2, 3))] for choices in signs.values()]
-    if len(options) < 5 and math.prod(map(len, options)) <= 3 * RANDOM_PATTERNS:
+    options = [[(0, 1), *product(choices, _DEGREES)] for choices in signs.values()]
+    if len(options) < _ENUMERATED_BELOW and math.prod(map(len, options)) <= _MOST_ENUMERATED:
         for combination in sorted(product(*options), key=lambda moves: sum(k for _, k in moves)):
             yield dict(zip(signs, combination, strict=True))
         return
     variables = list(signs)
-    for _ in range(RANDOM_PATTERNS):
-        chosen = rng.permutation(len(variables))[: rng.choice([2, 3, 30])].tolist()
+    for _ in range(_RANDOM_PATTERNS):
+        chosen = rng.permutation(len(variables))[: rng.choice(_PATTERN_SIZES)].tolist()
         yield {variables[k]: options[k][int(rng.random() * len(options[k]))] for k in chosen}
 
 

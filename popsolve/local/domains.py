@@ -24,11 +24,14 @@ def domain_rows(model: Model, defined: Definitions) -> tuple[Floats, Floats, lis
         i, slope, constant = affine_parts(argument)
         if function.lowest == -math.inf or i is None:
             continue
-        clearance = _CLEARANCE * (function.open or function.exponent is None)
+        clearance = _CLEARANCE if function.open or function.exponent is None else 0.0
         if i not in defined:
             edge = float(-constant / slope)
             edge += clearance * max(1.0, abs(edge)) * (1 if slope > 0 else -1)
-            lower[i], upper[i] = (max(lower[i], edge), upper[i]) if slope > 0 else (lower[i], min(upper[i], edge))
+            if slope > 0:
+                lower[i] = max(lower[i], edge)
+            else:
+                upper[i] = min(upper[i], edge)
         elif not _is_nonnegative(argument, signed):
             rows.append(exact.add(argument, exact.affine(-clearance)))
     return np.where(model.integer, np.ceil(lower), lower), np.where(model.integer, np.floor(upper), upper), rows
@@ -40,7 +43,8 @@ def _nonnegative(model: Model, defined: Definitions) -> set[int]:
     for i, rule in defined.items():
         if isinstance(rule, Link):
             plain = rule.function.range[0] >= 0 or (rule.function is INVERSE and _is_nonnegative(rule.argument, signed))
-            signed |= {i} if plain and rule.value.get((), 0) <= 0 < rule.value[(i,)] else set()
+            if plain and rule.value.get((), 0) <= 0 < rule.value[(i,)]:
+                signed.add(i)
         elif _is_nonnegative(rule, signed):
             signed.add(i)
     return signed
@@ -54,28 +58,29 @@ def epigraphs(model: Model, defined: Definitions) -> tuple[set[int], list[Terms]
     """The nodes y = |t| that can only gain from being smaller, and the rows y >= t and y >= -t that then suffice."""
     if not any(isinstance(rule, Link) and rule.function is ABS for rule in defined.values()):
         return set(), []
-    signed, wishes = _nonnegative(model, defined), dict[int, set[int]]()  # 1: smaller is better; -1: larger is
+    signed = _nonnegative(model, defined)
+    locks: dict[int, set[int]] = {}  # by variable; 1: smaller is better; -1: larger is
 
-    def wish(terms: Terms, signs: set[int]) -> None:
+    def lock(terms: Terms, signs: set[int]) -> None:
         for m, c in terms.items():
             for i in m:
                 plain = len(m) == 1 or signed.issuperset(m)
-                wishes.setdefault(i, set()).update({s * (1 if c > 0 else -1) for s in signs} if plain else {1, -1})
+                locks.setdefault(i, set()).update({s * (1 if c > 0 else -1) for s in signs} if plain else {1, -1})
 
-    wish(model.objective, {1})
+    lock(model.objective, {1})
     for terms in list(model.polynomials())[1:]:
-        wish(terms, {-1} if any(terms is g for g in model.inequalities) else {1, -1})
+        lock(terms, {-1} if any(terms is g for g in model.inequalities) else {1, -1})
     kinks, rows = set(), []
     for i, rule in reversed(defined.items()):
-        signs = wishes.get(i, set())
+        signs = locks.get(i, set())
         if not isinstance(rule, Link):
-            wish(rule, signs)
+            lock(rule, signs)
         elif rule.function is ABS and signs == {1} and rule.value[(i,)] > 0:
             kinks.add(i)
             rows += [exact.add(rule.value, exact.scaled(rule.argument, sign)) for sign in (1, -1)]
             # In a maximum, the argument's other use makes up for this one.
-            wish(rule.argument, set())
+            lock(rule.argument, set())
         else:
             rising = rule.function.inverse is not None and (rule.function.exponent or 1) > 0
-            wish(rule.argument, signs if rising else {1, -1})
+            lock(rule.argument, signs if rising else {1, -1})
     return kinks, rows

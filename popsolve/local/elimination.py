@@ -14,18 +14,21 @@ from popsolve.algebra.exact import Terms
 from popsolve.presolve.align import best_value
 from popsolve.presolve.model import Model, Ranges
 
-# Terms visited, over all substitutions.
-WORK = 60_000
-HIGHEST_DEGREE = 24
+_WORK_LIMIT = 60_000  # terms visited, over all substitutions
+_HIGHEST_DEGREE = 24  # that a substitution may give the model
 
 
 def eliminate(model: Model, ranges: Ranges, deadline: float) -> tuple[Model, list[tuple[int, Terms]]]:
     """The model with some variables replaced and fixed at zero, and their definitions in the order made."""
     definitions, work = [], 0
-    while (work := work + model.n + model.size) < WORK and (found := _definition(model)):
+    while True:
+        work += model.n + model.size
+        found = _definition(model) if work < _WORK_LIMIT else None
+        if found is None:
+            break
         i, image = found
         work += sum(len(image) ** m.count(i) for terms in model.polynomials() for m in terms if i in m)
-        if work > WORK or model.degree * exact.degree(image) > HIGHEST_DEGREE or time.monotonic() > deadline:
+        if work > _WORK_LIMIT or model.degree * exact.degree(image) > _HIGHEST_DEGREE or time.monotonic() > deadline:
             break
         sides = zip((1, -1), ranges[i], strict=True)
         bounds = [exact.scaled(exact.add(image, exact.affine(-b)), sign) for sign, b in sides if math.isfinite(b)]

@@ -16,10 +16,11 @@ from popsolve.bounds.convexity.lagrangian import rows_of
 from popsolve.feasibility.links import Taylor
 from popsolve.presolve.model import Model, Ranges
 
-_ACTIVE = 1e-6  # a distance
-_CHANGES = 12  # of the active set
-_CONCAVE = 1e-9  # an eigenvalue this far below 0, against the largest, is no rounding error
-_MOST_UNKNOWNS = 260
+_ACTIVE_TOLERANCE = 1e-6  # the relative distance within which a row counts as active
+_MOST_CHANGES = 12  # of the active set
+_CONCAVITY_TOLERANCE = 1e-9  # an eigenvalue this far below 0, against the largest, is no rounding error
+_MOST_UNKNOWNS = 260  # variables and multipliers in the exact KKT system
+_NNLS_ITERATIONS = 30  # for each multiplier
 
 
 def kkt_points(
@@ -34,7 +35,7 @@ def kkt_points(
     guess = _estimate(model, rows, x)
     if guess is None:
         return
-    for _ in range(_CHANGES):
+    for _ in range(_MOST_CHANGES):
         if time.monotonic() > deadline or model.n + len(guess) > _MOST_UNKNOWNS:
             return
         if (solved := _newton_step(model, rows, point, guess)) is None:
@@ -72,13 +73,14 @@ def _estimate(model: Model, rows: list[Terms], x: Floats) -> dict[int, Rational]
     sizes = np.abs(slopes[1:]).max(axis=1, initial=0.0)
     if not np.isfinite(slopes).all():
         return None
-    near = functions.values(x)[1:] <= _ACTIVE * (np.abs(slopes[1:]) * np.maximum(1.0, np.abs(x))).max(axis=1, initial=0)
+    scales = (np.abs(slopes[1:]) * np.maximum(1.0, np.abs(x))).max(axis=1, initial=0)
+    near = functions.values(x)[1:] <= _ACTIVE_TOLERANCE * scales
     active = np.flatnonzero((near | (np.arange(len(rows)) < equalities)) & (sizes > 0))
     y, signed = np.zeros(len(rows)), active[active < equalities]
     if len(active):
         columns = np.vstack([slopes[1 + active] / sizes[active, None], -slopes[1 + signed] / sizes[signed, None]]).T
         try:
-            split = nnls(columns, slopes[0], maxiter=30 * columns.shape[1])[0]
+            split = nnls(columns, slopes[0], maxiter=_NNLS_ITERATIONS * columns.shape[1])[0]
         except RuntimeError:
             return None
         y[active] = split[: len(active)] / sizes[active]
@@ -90,7 +92,7 @@ def _estimate(model: Model, rows: list[Terms], x: Floats) -> dict[int, Rational]
     hessian[functions.second.rows, functions.second.columns] = functions.hessian(x, np.append(1.0, -y))
     coupled = (hessian - np.diag(hessian.diagonal())).any(axis=0)
     spectrum = np.linalg.eigvalsh(np.nan_to_num(hessian[np.ix_(coupled, coupled)]))
-    if len(spectrum) and spectrum[0] < -_CONCAVE * spectrum[-1]:
+    if len(spectrum) and spectrum[0] < -_CONCAVITY_TOLERANCE * spectrum[-1]:
         return None
     order = sorted((k for k in active.tolist() if y[k] or k < equalities), key=lambda k: -abs(y[k] * sizes[k]))
     return {k: exact.rational(y[k]) for k in order}
@@ -116,6 +118,5 @@ def _newton_step(
     if constant in pivots:
         return None
     changes = {key: -row.get(constant, 0) for key, row in pivots.items()}
-    return [value + changes.get(i, 0) for i, value in enumerate(point)], {
-        k: y + changes.get(n + k, 0) for k, y in guess.items()
-    }
+    reached = [value + changes.get(i, 0) for i, value in enumerate(point)]
+    return reached, {k: y + changes.get(n + k, 0) for k, y in guess.items()}

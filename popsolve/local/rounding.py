@@ -14,8 +14,18 @@ from popsolve.local.continuous import Candidate, ContinuousSolver, best
 from popsolve.local.mixed_linear import MixedLinear
 from popsolve.local.steps import Steps
 
-WHOLE = 1e-6
-_ALTERNATING = 0.2  # the least work in which integer programmes can improve a point
+_INTEGRALITY_TOLERANCE = 1e-6  # the distance within which a value counts as whole
+_DEEP_DIVE_SOLVES = 4  # of the continuous relaxation, in a dive after rounding has failed
+
+# The search of a point's neighbourhoods.
+_NEIGHBOURHOODS_AN_INTEGER = 4  # for each one that can move
+_MOST_NEIGHBOURHOODS = 40  # in all
+_LARGEST_FIXING_RATE = 0.9  # the share of the integers that a neighbourhood fixes is uniform up to this
+_NEIGHBOURHOOD_DIVE_SOLVES = 6  # of the continuous relaxation, in each
+
+# Integer programmes in one block of factors after another.
+_LEAST_ALTERNATION_TIME = 0.2  # estimated seconds, the least in which they can improve a point
+_ALTERNATION_TURNS = 6  # programmes
 
 
 class IntegerSearch:
@@ -43,7 +53,7 @@ class IntegerSearch:
     def search(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         """Rounds the start and also dives from it, deeper if rounding failed; then takes single and paired steps."""
         found = self._descend(self._complete(start, lower, upper, deadline), lower, upper, deadline)
-        dived = self._dive(start, lower, upper, 1 if found.feasible else 4, deadline)
+        dived = self._dive(start, lower, upper, 1 if found.feasible else _DEEP_DIVE_SOLVES, deadline)
         if not np.array_equal(dived.x[self.integer], found.x[self.integer]):
             dived = self._descend(dived, lower, upper, deadline)
         found = best(found, dived)
@@ -58,17 +68,20 @@ class IntegerSearch:
     def improve(
         self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float, work: float
     ) -> Candidate:
-        """Frees a random part of the integers, pushes one of them off its value, and dives again; for so much work."""
+        """Frees a random part of the integers, pushes one of them off its value, and dives again.
+
+        `work` is the budget, in estimated seconds.
+        """
         stop = effort.spent() + work
         found = self._descend(self.solver.assess(x), lower, upper, deadline)
-        if work > _ALTERNATING and (not self.integer.all() or self.solver.smooth.functions.count > 1):
+        if work > _LEAST_ALTERNATION_TIME and (not self.integer.all() or self.solver.smooth.functions.count > 1):
             found = self._alternate(found, found.x, lower, upper, deadline)
         movable = np.flatnonzero(self.integer & (lower < upper))
-        for _ in range(min(4 * len(movable), 40)):
+        for _ in range(min(_NEIGHBOURHOODS_AN_INTEGER * len(movable), _MOST_NEIGHBOURHOODS)):
             if time.monotonic() > deadline or effort.spent() > stop:
                 break
             pushed = rng.choice(movable)
-            held = self.integer & (rng.random(len(x)) < rng.uniform(0.0, 0.9))
+            held = self.integer & (rng.random(len(x)) < rng.uniform(0.0, _LARGEST_FIXING_RATE))
             held[pushed] = False
             low, high = _fix(found.x, held, lower, upper)
             value = found.x[pushed]
@@ -76,7 +89,7 @@ class IntegerSearch:
                 low[pushed] = value + 1
             else:
                 high[pushed] = value - 1
-            trial = self._dive(np.clip(found.x, low, high), low, high, 6, deadline)
+            trial = self._dive(np.clip(found.x, low, high), low, high, _NEIGHBOURHOOD_DIVE_SOLVES, deadline)
             found = best(found, self._descend(trial, lower, upper, deadline))
         return found
 
@@ -85,7 +98,7 @@ class IntegerSearch:
         held = np.zeros(len(x), dtype=bool)
         if not found.feasible:
             x = self.solver.solve(x, lower, upper, deadline).x
-        for turn in range(6):
+        for turn in range(_ALTERNATION_TURNS):
             held = self.mixed_linear.cover(held) if turn % 3 < 2 else np.zeros(len(x), dtype=bool)
             if (guess := self.mixed_linear.solve(self.rounded(x), held, lower, upper, deadline)) is not None:
                 trial = self._descend(self._complete(guess, lower, upper, deadline), lower, upper, deadline)
@@ -118,7 +131,7 @@ class IntegerSearch:
             x = self.solver.solve(np.clip(x, *box), *box, deadline).x
             distance = np.abs(x - np.round(x))
             free = np.flatnonzero(self.integer & (box[0] < box[1]))
-            fractional = free[distance[free] > WHOLE]
+            fractional = free[distance[free] > _INTEGRALITY_TOLERANCE]
             if not len(fractional):
                 break
             chosen = fractional[np.argsort(distance[fractional], kind="stable")][: -(-len(fractional) // remaining)]

@@ -9,11 +9,18 @@ import numpy as np
 from popsolve import effort
 from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.algebra.compiled import accumulate
+from popsolve.effort import Work
 
 Solve = Callable[[Floats], Floats]
 
-DENSE_SIZE = 160
-_SECONDS, _SECONDS_A_DENSE_ENTRY, _SECONDS_AN_ENTRY = 2e-4, 2e-8, 6e-7
+_ALWAYS_DENSE = 160  # rows, up to which a system is factored densely
+_DENSE_SHARE = 0.15  # of nonzeros, beyond which a larger one is too
+_REFINEMENT_STEPS = 2  # after a sparse solve with constraints
+
+# The work of a factorisation, with its solves.
+_CALLS_TO_FACTOR = 100  # whatever the size
+_DENSE_PASSES = 20  # over the entries of a dense matrix, which is too small for its flops to matter
+_SPARSE_PASSES = 600  # over the nonzeros of a sparse one, with its fill
 
 
 class SaddleSystem:
@@ -22,7 +29,7 @@ class SaddleSystem:
         diagonal = np.arange(self.size)
         self._rows = np.concatenate([hessian[0], jacobian[0] + n, jacobian[1], diagonal])
         self._columns = np.concatenate([hessian[1], jacobian[1], jacobian[0] + n, diagonal])
-        self.dense = self.size <= DENSE_SIZE or len(self._rows) > 0.15 * self.size**2
+        self.dense = self.size <= _ALWAYS_DENSE or len(self._rows) > _DENSE_SHARE * self.size**2
         self._places = self._rows * self.size + self._columns
         if not self.dense:
             self._arrange(diagonal)
@@ -41,9 +48,8 @@ class SaddleSystem:
             entries[-self.size :][~keep] = np.where(np.flatnonzero(~keep) < len(p), 1.0, -1.0)
         if not np.isfinite(entries).all():
             return None
-        effort.spend(
-            _SECONDS + (_SECONDS_A_DENSE_ENTRY * self.size**2 if self.dense else _SECONDS_AN_ENTRY * len(entries))
-        )
+        handled = _DENSE_PASSES * self.size**2 if self.dense else _SPARSE_PASSES * len(entries)
+        effort.spend(Work(calls=_CALLS_TO_FACTOR, entries=handled))
         factored = self._dense(entries) if self.dense else self._sparse(entries)
         if factored is None or (convex and factored[1] != self.m):
             return None
@@ -88,7 +94,7 @@ class SaddleSystem:
         def solve(right: Floats) -> Floats:
             right = right[order]
             solution = lu.solve(right)
-            for _ in range(2 if self.m else 0):
+            for _ in range(_REFINEMENT_STEPS if self.m else 0):
                 solution += lu.solve(right - matrix @ solution)
             return solution[position]
 

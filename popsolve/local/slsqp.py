@@ -10,12 +10,21 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats, Ints
+from popsolve.effort import Work
 from popsolve.local.subproblem import Subproblem
 from popsolve.quiet import silenced
 
 T = TypeVar("T")
 
-_SECONDS, _SECONDS_AN_OPERATION = 2e-4, 8e-9  # of an iteration
+_BASE_ITERATIONS = 60  # the limit on iterations, whatever the size
+_ITERATIONS_A_VARIABLE = 3  # added to that limit
+_OBJECTIVE_TOLERANCE = 1e-12  # SLSQP's ftol, on the scaled objective
+_RANK_OFFSET = 0.01  # the distance from the start at which the rank of the equalities is taken
+_RANK_TOLERANCE = 1e-11  # the least diagonal entry of R, relative to the first
+
+# The work of an iteration.
+_CALLS_AN_ITERATION = 100  # whatever the size
+_ENTRIES_AN_OPERATION = 8  # for each of the n^2 (n + m), which run in plain loops and not in matrix products
 
 
 class _Stop(Exception):
@@ -47,7 +56,8 @@ def slsqp(problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, bool
             last = z.copy()
         if time.monotonic() > deadline or problem.diverged(z):
             raise _Stop
-        effort.spend(_SECONDS + _SECONDS_AN_OPERATION * problem.n**2 * (problem.n + problem.m))
+        operations = problem.n**2 * (problem.n + problem.m)
+        effort.spend(Work(calls=_CALLS_AN_ITERATION, entries=_ENTRIES_AN_OPERATION * operations))
         return _dense_derivatives(problem, z)
 
     values, derivatives = _Remembered(problem.values), _Remembered(differentiate)
@@ -66,7 +76,10 @@ def slsqp(problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, bool
                 method="SLSQP",
                 bounds=Bounds(problem.lower, problem.upper),
                 constraints=constraints,
-                options={"maxiter": 60 + 3 * problem.n, "ftol": 1e-12},
+                options={
+                    "maxiter": _BASE_ITERATIONS + _ITERATIONS_A_VARIABLE * problem.n,
+                    "ftol": _OBJECTIVE_TOLERANCE,
+                },
             )
     except _Stop:
         return problem.clip(last), False
@@ -89,7 +102,7 @@ def _independent_equalities(problem: Subproblem, z: Floats) -> Ints:
     rows = np.flatnonzero(~problem.inequality)
     if len(rows) < 2:
         return rows
-    jacobian = _dense_derivatives(problem, z + 0.01 * np.cos(np.arange(problem.n)))[1][rows]
+    jacobian = _dense_derivatives(problem, z + _RANK_OFFSET * np.cos(np.arange(problem.n)))[1][rows]
     factors, pivots = dgeqp3(np.nan_to_num(jacobian.T))[:2]
     diagonal = np.abs(factors.diagonal())
-    return np.sort(rows[pivots[: np.count_nonzero(diagonal > 1e-11 * diagonal[0])] - 1])
+    return np.sort(rows[pivots[: np.count_nonzero(diagonal > _RANK_TOLERANCE * diagonal[0])] - 1])

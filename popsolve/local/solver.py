@@ -19,16 +19,19 @@ from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import drop_contradictions
 
 METHODS = ("auto", "slsqp", "newton", "none")
-_NOISE = 1e-9
+_NOISE_TOLERANCE = 1e-9  # relative rounding error of the objective or an active row, beyond which the origin is moved
+_ACTIVE_NOISE_FACTOR = 10  # a row counts as active within so many rounding errors
+_MOST_RECENTRINGS = 2  # times that the origin is moved to the point, and the search repeated
+_LARGEST_START = 1e20  # stands for an infinite coordinate of a start
 
 
 class LocalSolver:
     """`auto` takes SLSQP for small constrained problems and Newton's methods otherwise; `none` clips and rounds."""
 
-    def __init__(self, model: Model, method: str = "auto", zooms: int = 2) -> None:
+    def __init__(self, model: Model, method: str = "auto", recentrings: int = _MOST_RECENTRINGS) -> None:
         if method not in METHODS:
             raise ValueError(f"unknown local method {method!r}")
-        self.model, self.method, self._zooms = model, method, zooms
+        self.model, self.method, self._recentrings = model, method, recentrings
         self._continuous = ContinuousSolver(model, method)
         self._integers = IntegerSearch(self._continuous)
 
@@ -42,10 +45,11 @@ class LocalSolver:
     ) -> Floats:
         """A finite point of the box with whole integers: a local minimiser, or on failure the least infeasible seen.
 
-        It is no worse than a feasible start, except that an accurate point beats one that leans on the tolerance.
+        It is no worse than a feasible start, except that an accurate point beats one that exploits the tolerance.
         """
         lower, upper = self._box(lower, upper)
-        start = np.clip(np.nan_to_num(np.asarray(start, dtype=float), posinf=1e20, neginf=-1e20), lower, upper)
+        start = np.nan_to_num(np.asarray(start, dtype=float), posinf=_LARGEST_START, neginf=-_LARGEST_START)
+        start = np.clip(start, lower, upper)
         if self.method == "none":
             with np.errstate(all="ignore"):
                 return np.nan_to_num(self._continuous.smooth.complete(self._integers.rounded(start)))
@@ -55,7 +59,7 @@ class LocalSolver:
             else:
                 x = self._continuous.solve(start, lower, upper, deadline).x
             x = np.nan_to_num(self._continuous.smooth.complete(np.clip(x, lower, upper)))
-            if self._zooms and time.monotonic() < deadline and self._is_noisy(x) and self._can_shift:
+            if self._recentrings and time.monotonic() < deadline and self._is_noisy(x) and self._can_shift:
                 x = self._refine_about(x, lower, upper, deadline)
         return x + 0.0
 
@@ -66,12 +70,12 @@ class LocalSolver:
             return False
         functions, first = smooth.functions, smooth.functions.first
         values, noise = functions.values(x), functions.noise(x)
-        if noise.max() < _NOISE:
+        if noise.max() < _NOISE_TOLERANCE:
             return False
         slopes = accumulate(first.rows, np.abs(functions.jacobian(x)) * ~integer[first.columns], functions.count)
         slack = np.where(np.arange(functions.count) <= smooth.inequalities, values, 0.0)
-        rows = (noise > _NOISE * slopes) & (slopes > 0) & (slack < 10 * noise)
-        return bool(noise[0] > _NOISE * max(1.0, abs(values[0])) or rows[1:].any())
+        rows = (noise > _NOISE_TOLERANCE * slopes) & (slopes > 0) & (slack < _ACTIVE_NOISE_FACTOR * noise)
+        return bool(noise[0] > _NOISE_TOLERANCE * max(1.0, abs(values[0])) or rows[1:].any())
 
     @cached_property
     def _can_shift(self) -> bool:
@@ -82,7 +86,8 @@ class LocalSolver:
         frame = Frame(exact.rationals(x.tolist()), (~self.model.integer).astype(int).tolist())
         local = reframed(self.model, replace(self.model, lower=lower, upper=upper).ranges(), frame)
         local = replace(local, objective={m: c for m, c in local.objective.items() if m})
-        step = LocalSolver(drop_contradictions(local)[0], self.method, self._zooms - 1).refine(0 * x, deadline=deadline)
+        solver = LocalSolver(drop_contradictions(local)[0], self.method, self._recentrings - 1)
+        step = solver.refine(0 * x, deadline=deadline)
         return self._continuous.smooth.complete(np.clip(x + step, lower, upper))
 
     def improve(

@@ -12,7 +12,15 @@ from popsolve.local.saddle import SaddleSystem
 from popsolve.local.smooth import SmoothModel
 
 # The methods stop at this many times the scale of the start, which then no longer fits.
-DIVERGED = 1e7
+_DIVERGED = 1e7
+
+# A variable's scale is its range, or else its size: the larger of 1 and its absolute value.
+_WIDEST_RANGE = 1e3  # relative to the size; a wider range says nothing of the scale
+_LEAST_SCALE = 1e-6  # relative to the size
+_PROBE_DISTANCE = 0.01  # in scales, to the second point at which slopes are taken
+_WEAK_INFLUENCE = 1e-3  # a variable whose scaled slopes are all below this gets a larger scale
+_LEAST_INFLUENCE = 1e-12  # a smaller slope counts as this
+_LARGEST_EXPONENT = 500  # binary, of any scale
 
 
 class Subproblem:
@@ -25,7 +33,9 @@ class Subproblem:
         self._functions = functions = smooth.functions
         self._x, self._free = x, np.flatnonzero(lower < upper)
         width, size = (upper - lower)[self._free], np.maximum(np.abs(x[self._free]), 1.0)
-        self._scale = _power_of_two(np.where(width <= 1e3 * size, np.maximum(width, 1e-6 * size), size))
+        self._scale = _power_of_two(
+            np.where(width <= _WIDEST_RANGE * size, np.maximum(width, _LEAST_SCALE * size), size)
+        )
         self.n = len(self._free)
         self._column = np.full(functions.n, -1)
         self._column[self._free] = np.arange(self.n)
@@ -35,13 +45,14 @@ class Subproblem:
         owners, columns = first.rows[live], self._column[first.columns[live]]
         # Where a gradient vanishes by accident or by degeneracy, the slope a little way off stands in.
         nearby = x.copy()
-        nearby[self._free] += 0.01 * self._scale * (1.5 + np.sin(np.arange(self.n)))
+        nearby[self._free] += _PROBE_DISTANCE * self._scale * (1.5 + np.sin(np.arange(self.n)))
         slopes = np.fmax(np.abs(functions.jacobian(x)), np.abs(functions.jacobian(nearby)))[live] * self._scale[columns]
         self._weights = 1 / _power_of_two(_maxima(owners, slopes, functions.count))
         # A variable that hardly shows in any row is in small units.
         influence = _maxima(columns, slopes * self._weights[owners], self.n)
-        stretched = _power_of_two(np.minimum(self._scale / np.sqrt(np.maximum(influence, 1e-12)), width))
-        self._scale = np.where((influence > 0) & (influence < 1e-3), np.maximum(stretched, self._scale), self._scale)
+        stretched = _power_of_two(np.minimum(self._scale / np.sqrt(np.maximum(influence, _LEAST_INFLUENCE)), width))
+        weak = (influence > 0) & (influence < _WEAK_INFLUENCE)
+        self._scale = np.where(weak, np.maximum(stretched, self._scale), self._scale)
         self.start, self.lower, self.upper = (v[self._free] / self._scale for v in (x, lower, upper))
 
         split = np.searchsorted(owners, 1)
@@ -62,7 +73,7 @@ class Subproblem:
         return np.minimum(np.maximum(z, self.lower), self.upper)
 
     def diverged(self, z: Floats) -> bool:
-        return not largest(z) < DIVERGED
+        return not largest(z) < _DIVERGED
 
     def values(self, z: Floats) -> tuple[float, Floats]:
         values = self._functions.values(self.point(z)) * self._weights
@@ -120,7 +131,7 @@ class Subproblem:
 
 def _power_of_two(values: Floats) -> Floats:
     """Within a factor of two of each value; 1 for zero and for what is not finite."""
-    return np.ldexp(1.0, np.clip(np.frexp(values * 0.7)[1], -500, 500))
+    return np.ldexp(1.0, np.clip(np.frexp(values * 0.7)[1], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
 
 
 def _maxima(places: Ints, values: Floats, size: int) -> Floats:
