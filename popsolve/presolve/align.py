@@ -10,9 +10,12 @@ from popsolve.algebra.exact import Terms
 from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import Images, drop_trivial, remove_variables
 
-_WORK, _NEW_TERM = 300_000, 10  # terms visited, and how many of those a new one counts as
-_MOST_TERMS = 3000
-_HIGHEST_DEGREE = 24
+_WORK_LIMIT = 300_000  # terms visited, over all substitutions
+_NEW_TERM_WEIGHT = 10  # visits that a new term counts as
+_MOST_TERMS = 3000  # that one substitution may produce
+_HIGHEST_DEGREE = 24  # that it may give a term
+_DEGREE_GROWTH = 2  # the factor by which it may raise the model's degree
+_SHORT_ROW = 3  # terms; equalities with no more are tried first
 
 
 def align(model: Model, nodes: set[int]) -> tuple[Model, Images]:
@@ -25,13 +28,12 @@ def align(model: Model, nodes: set[int]) -> tuple[Model, Images]:
     values: Images = {}
     work = 0
     for candidates, allowed in ((free - nodes, _no_denser), (free & nodes, _univariate)):
-        while work < _WORK:
+        while work < _WORK_LIMIT:
             for i, h in _choices(model, candidates):
                 value = exact.solve_for(h, i)
-                work += model.size + _NEW_TERM * min(
-                    exact.substitution_size(model.polynomials(), {i: value}), _MOST_TERMS
-                )
-                if work > _WORK:
+                new_terms = min(exact.substitution_size(model.polynomials(), {i: value}), _MOST_TERMS)
+                work += model.size + _NEW_TERM_WEIGHT * new_terms
+                if work > _WORK_LIMIT:
                     break
                 if (changed := _substituted(model, i, value)) and allowed(model, changed, i, value):
                     substitute = exact.Substitution({i: value})
@@ -45,9 +47,12 @@ def align(model: Model, nodes: set[int]) -> tuple[Model, Images]:
 def minimise_out(model: Model) -> tuple[Model, Images]:
     """Gives their best values to the free variables that occur only in the objective, as c x^2 + x p."""
     values: Images = {}
-    while model.degree > 2 and (found := best_value(model)) and (changed := _substituted(model, *found)):
-        substitute = exact.Substitution(dict([found]))
-        model, values = changed, {j: substitute(image) for j, image in values.items()} | dict([found])
+    while model.degree > 2 and (found := best_value(model)):
+        i, value = found
+        if (changed := _substituted(model, i, value)) is None:
+            break
+        substitute = exact.Substitution({i: value})
+        model, values = changed, {j: substitute(image) for j, image in values.items()} | {i: value}
     return remove_variables(model, values)
 
 
@@ -66,7 +71,7 @@ def _choices(model: Model, candidates: set[int]) -> list[tuple[int, Terms]]:
     weight = Counter(i for terms in model.polynomials() for m in terms if len(m) > 1 for i in m)
     rows = sorted(
         filter(any, model.equalities),
-        key=lambda h: (exact.degree(h), len(h) > 3, -max(weight[i] for i in exact.support(h))),
+        key=lambda h: (exact.degree(h), len(h) > _SHORT_ROW, -max(weight[i] for i in exact.support(h))),
     )
     return [(i, h) for h in rows for i in sorted(_lone(h) & candidates, key=lambda i: (weight[i], -i))]
 
@@ -91,7 +96,8 @@ def _mixed(model: Model) -> int:
 
 def _no_denser(old: Model, new: Model, i: int, value: Terms) -> bool:
     """Intervals suffer from terms that mix variables. A linear change may add a few, for the next one to remove."""
-    return _mixed(new) <= _mixed(old) + (exact.degree(value) == 1 and _mixed(old) > 0) and new.degree <= 2 * old.degree
+    allowance = 1 if exact.degree(value) == 1 and _mixed(old) > 0 else 0
+    return _mixed(new) <= _mixed(old) + allowance and new.degree <= _DEGREE_GROWTH * old.degree
 
 
 def _univariate(old: Model, new: Model, i: int, value: Terms) -> bool:

@@ -25,15 +25,18 @@ def extents(model: Model) -> Floats:
     magnitudes = np.abs(exact.to_floats(chain.from_iterable(terms.values() for terms in polynomials)))
     row = np.repeat(np.arange(len(polynomials)), list(map(len, polynomials)))
     # A constraint weighs each variable against all its other terms; the objective, against that variable's own.
-    np.maximum.at(rest := np.zeros(len(polynomials)), row, magnitudes)
+    rest = np.zeros(len(polynomials))
+    np.maximum.at(rest, row, magnitudes)
     rest[[terms is model.objective for terms in polynomials]] = 0.0
     factors = np.fromiter(chain.from_iterable(monomials), np.intp, lengths.sum())
     keys, powers = np.unique(ragged(lengths)[0] * model.n + factors, return_counts=True)
     term, variable = np.divmod(keys, model.n)
     pairs, pair = np.unique(row[term] * model.n + variable, return_inverse=True)  # of a polynomial and a variable
-    np.maximum.at(top := np.zeros(len(pairs), np.intp), pair, powers)
+    top = np.zeros(len(pairs), np.intp)  # the highest power
+    np.maximum.at(top, pair, powers)
     lower = powers < top[pair]
-    np.maximum.at(lead := np.zeros(len(pairs)), pair[~lower], magnitudes[term[~lower]])
+    lead = np.zeros(len(pairs))  # the largest coefficient of that power
+    np.maximum.at(lead, pair[~lower], magnitudes[term[~lower]])
     with np.errstate(all="ignore"):
         roots = np.where(lead > 0, (rest[pairs // model.n] / lead) ** (1 / top), np.inf)
         np.fmax.at(roots, pair[lower], (magnitudes[term] / lead[pair])[lower] ** (1 / (top[pair] - powers)[lower]))

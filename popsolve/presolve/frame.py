@@ -12,6 +12,8 @@ from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.model import Model, Ranges, rounded_outward
 
 _SHIFTED_TERMS = 40_000  # the most that moving the origin may produce
+_SMALL_ROW_FACTOR = 10  # a row is rescaled if all its coefficients are below 1 by more than this factor
+_LARGE_ROW_FACTOR = 1000  # or if all are above 1 by more than this one
 
 
 class Frame(NamedTuple):
@@ -61,7 +63,9 @@ def ordinary_rows(model: Model) -> Model:
         sizes = [abs(c) for p in entries for m, c in p.items() if m and not (mixed and all(integer[i] for i in m))]
         sizes = sizes or [abs(c) for p in entries for c in p.values()]
         low, high = min(sizes, default=1), max(sizes, default=1)
-        return 1 / power_of_ten(magnitude(high if high < 1 else low)) if 10 * high < 1 or low > 1000 else exact.ONE
+        if _SMALL_ROW_FACTOR * high < 1 or low > _LARGE_ROW_FACTOR:
+            return 1 / power_of_ten(magnitude(high if high < 1 else low))
+        return exact.ONE
 
     factors = [factor(*(entry for row in matrix for entry in row)) for matrix in model.matrices]
     return replace(

@@ -12,7 +12,8 @@ from popsolve.presolve.scale import Scaled, scale_polynomials
 from popsolve.presolve.substitute import Images
 
 _SMALLEST_PIVOT = 0.05  # of its row's largest slope
-_MOST_TERMS = 100_000
+_CANCELLATION = 1e-7  # of the largest coefficient of the row as stated: a smaller slope is no pivot
+_MOST_TERMS = 100_000  # that the substitution may produce
 
 
 def eliminate_linear(scaled: Scaled) -> Scaled:
@@ -23,7 +24,7 @@ def eliminate_linear(scaled: Scaled) -> Scaled:
         h = exact.Substitution(values)(row)
         slopes = {m[0]: abs(c) for m, c in h.items() if m}
         # Slopes that cancel to nearly nothing are rounding noise of dependent rows.
-        floor = max(_SMALLEST_PIVOT * max(slopes.values(), default=0), 1e-7 * max(map(abs, row.values())))
+        floor = max(_SMALLEST_PIVOT * max(slopes.values(), default=0), _CANCELLATION * max(map(abs, row.values())))
         candidates = [i for i, slope in slopes.items() if slope >= floor and not model.integer[i]]
         if not candidates:
             continue

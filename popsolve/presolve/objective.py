@@ -10,6 +10,8 @@ from popsolve.algebra.exact import Terms
 from popsolve.presolve.model import Model, Ranges
 from popsolve.presolve.substitute import Images, remove_variables
 
+_MOST_ROUNDS = 3  # of following chained definitions
+
 
 def eliminate_objective(model: Model, z: int, ranges: Ranges, defined: bool, plain: bool) -> tuple[Model, Images]:
     """If z is `defined`, the model's first equality does that.
@@ -30,7 +32,7 @@ def eliminate_objective(model: Model, z: int, ranges: Ranges, defined: bool, pla
 
 
 def _follow_definitions(model: Model, objective: Terms, values: Images) -> tuple[Model, Images]:
-    for _ in range(3):
+    for _ in range(_MOST_ROUNDS):
         free = {
             m[0]
             for m in objective

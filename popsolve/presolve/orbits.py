@@ -10,10 +10,16 @@ from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Ints
 from popsolve.algebra.exact import Terms
+from popsolve.effort import Work
 from popsolve.presolve.model import Model
 
-_MOST_TERMS, _MOST_WORK = 30_000, 0.15
-_SECONDS, _SECONDS_AN_EDGE, _SECONDS_A_TERM = 8e-5, 4e-8, 2e-6
+_MOST_TERMS = 30_000  # of a model whose symmetries are sought
+_BUDGET = 0.15  # estimated seconds for that search
+
+# Work.
+_CALLS_A_ROUND = 40  # of colour refinement
+_ENTRIES_AN_EDGE = 40  # in each round
+_PASSES_A_TERM = 2  # times that Python handles each term, to build the graph or to check a symmetry
 
 
 def ordered(model: Model) -> list[Terms]:
@@ -23,7 +29,9 @@ def ordered(model: Model) -> list[Terms]:
     """
     if model.links or model.matrices or model.nodes or model.size > _MOST_TERMS:
         return []
-    graph, rows, stop = _Graph(model), list[Terms](), effort.spent() + _MOST_WORK
+    graph = _Graph(model)
+    stop = effort.spent() + _BUDGET
+    rows: list[Terms] = []
     colours, leaders = graph.refined(graph.colours), np.zeros(0, np.intp)
     while (alike := _first_class(colours[: model.n])) is not None and effort.spent() < stop:
         leader, left = int(alike[0]), graph.refined(_marked(colours, alike[0]))
@@ -39,7 +47,8 @@ class _Graph:
     """Variables, terms and rows as vertices. A colour is a hash of what a vertex sees, so it is only a guide."""
 
     def __init__(self, model: Model) -> None:
-        self._model, names = model, dict[object, int]()
+        self._model = model
+        names: dict[object, int] = {}
         kinds = [0] + [1] * len(model.inequalities) + [2] * len(model.equalities)
         keys: list[object] = list(zip(model.lower.tolist(), model.upper.tolist(), model.integer.tolist(), strict=True))
         edges = []
@@ -53,12 +62,13 @@ class _Graph:
         pairs = np.array(edges, np.intp).reshape(-1, 2)
         self._from, self._to = np.concatenate([pairs, pairs[:, ::-1]]).T
         self._rows = self._canonical(model)
-        effort.spend(_SECONDS_A_TERM * model.size)
+        effort.spend(Work(terms=_PASSES_A_TERM * model.size))
 
     def refined(self, colours: np.ndarray) -> np.ndarray:
         count = 0
-        while count < (count := len(np.unique(colours))):
-            effort.spend(_SECONDS + _SECONDS_AN_EDGE * len(self._to))
+        while (classes := len(np.unique(colours))) > count:
+            count = classes
+            effort.spend(Work(calls=_CALLS_A_ROUND, entries=_ENTRIES_AN_EDGE * len(self._to)))
             mixed, colours = _mixed(colours), _mixed(colours + np.uint64(1))
             np.add.at(colours, self._to, mixed[self._from])
         return colours
@@ -67,9 +77,8 @@ class _Graph:
         """One that takes one colouring to the other. The guess is checked exactly."""
         n = self._model.n
         while np.array_equal(np.sort(left), np.sort(right)):
-            if (alike := _first_class(left[:n])) is None or set(left[:n][left[:n] != right[:n]].tolist()).isdisjoint(
-                _repeated(left[:n])
-            ):
+            alike, moved = _first_class(left[:n]), set(left[:n][left[:n] != right[:n]].tolist())
+            if alike is None or moved.isdisjoint(_repeated(left[:n])):
                 image = np.empty(n, np.intp)
                 image[np.argsort(left[:n], kind="stable")] = np.argsort(right[:n], kind="stable")
                 return image if self._is_symmetry(image) else None
@@ -79,7 +88,7 @@ class _Graph:
 
     def _is_symmetry(self, image: Ints) -> bool:
         model, places = self._model, image.tolist()
-        effort.spend(_SECONDS_A_TERM * model.size)
+        effort.spend(Work(terms=_PASSES_A_TERM * model.size))
         moved = model.map(lambda terms: {tuple(sorted([places[i] for i in m])): c for m, c in terms.items()})
         same = all(np.array_equal(side, side[image]) for side in (model.lower, model.upper, model.integer))
         return same and moved.objective == model.objective and self._canonical(moved) == self._rows

@@ -14,6 +14,15 @@ from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import Images, drop_trivial, remove_variables
 
+# Relative to the larger of 1 and the good point's coordinate.
+WIDEST_BOX = 2000  # the widest range that is scaled to [-1, 1]
+_WIDEST_CENTRED_BOX = 8  # the same where the point is to be the origin
+_NEAR_BOUND = 4  # a bound within this of the point becomes the origin
+
+_BOUND_UNITS = 4  # such a bound lies at most about so many units from 0
+_LARGEST_ROUNDED_CENTRE = 1e30  # a smaller centre is rounded to single precision, which keeps the fractions short
+_LARGEST_EXPONENT = 1000  # binary, of a unit
+
 
 @dataclass(frozen=True, eq=False)
 class Framing:
@@ -128,15 +137,15 @@ def _frame(low: float, high: float, integer: bool, i: int, framing: Framing) -> 
     near = min(max(float(framing.point[i]), low), high)
     # A box far wider than the point is large would squeeze everything that matters into one corner.
     ignored = not framing.shift and framing.derived is not None and framing.derived[i]
-    if not ignored and high - low <= (8 if framing.centred else 2000) * max(1.0, abs(near)):
+    if not ignored and high - low <= (_WIDEST_CENTRED_BOX if framing.centred else WIDEST_BOX) * max(1.0, abs(near)):
         a, b = exact.rational(low), exact.rational(high)
         return ((a + b) / 2, (b - a) / 2) if shift else (0, max(abs(a), abs(b)))
     side = low if abs(low - near) <= abs(high - near) else high
     if shift and framing.centred:
-        centre, size = float(np.float32(near)) if abs(near) < 1e30 else near, abs(near)
-    elif shift and abs(side - near) <= 4 * max(1.0, abs(near)):
-        centre, size = side, max(abs(near - side), abs(side) / 4)
+        centre, size = float(np.float32(near)) if abs(near) < _LARGEST_ROUNDED_CENTRE else near, abs(near)
+    elif shift and abs(side - near) <= _NEAR_BOUND * max(1.0, abs(near)):
+        centre, size = side, max(abs(near - side), abs(side) / _BOUND_UNITS)
     else:
         centre, size = 0.0, abs(near)
-    unit = 2 ** min(round(math.log2(max(size, 1.0))), 1000) * framing.zoom
+    unit = 2 ** min(round(math.log2(max(size, 1.0))), _LARGEST_EXPONENT) * framing.zoom
     return exact.rational(centre), exact.rational(-unit if high <= centre else unit)

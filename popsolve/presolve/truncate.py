@@ -13,9 +13,11 @@ from popsolve.algebra import exact
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.presolve.scale import Scaled
 
-_NEGLIGIBLE = 1e-14
+_NEGLIGIBLE = 1e-14  # a term with a smaller coefficient is bounded away
 _THIN = 1e-9  # a variable whose range is this fraction of its size is as good as fixed
+_LEAST_SIZE = 0.1  # in that test, a smaller variable counts as this large
 _LOOSE = 1e-8  # an equality that holds only to more than this becomes two inequalities
+_CONSTANT_ROW_TOLERANCE = 1e-5  # a row with no variable that fails by less is rounding error, magnified by the scaling
 
 
 def truncate(scaled: Scaled, degree: int) -> tuple[Scaled, list[float]]:
@@ -27,14 +29,14 @@ def truncate(scaled: Scaled, degree: int) -> tuple[Scaled, list[float]]:
     inside = set(np.flatnonzero((model.lower >= -1) & (model.upper <= 1)).tolist())
     if not inside:
         return scaled, [0.0] * len(model.equalities)
-    thin = {i for i in inside if abs(scaled.units[i]) <= _THIN * max(abs(scaled.centres[i]), 0.1)}
+    thin = {i for i in inside if abs(scaled.units[i]) <= _THIN * max(abs(scaled.centres[i]), _LEAST_SIZE)}
 
     def cut(terms: Terms) -> tuple[Terms, Rational, Rational]:
         """What is kept, and the range of the rest."""
         kept, low, high = {}, 0, 0
         for m, c in terms.items():
-            doomed = len(m) > degree or -_NEGLIGIBLE < c < _NEGLIGIBLE or not thin.isdisjoint(m)
-            if not (m and doomed and inside.issuperset(m)):
+            removable = len(m) > degree or -_NEGLIGIBLE < c < _NEGLIGIBLE or not thin.isdisjoint(m)
+            if not (m and removable and inside.issuperset(m)):
                 kept[m] = c
             elif m[::2] == m[1::2]:
                 low, high = low + min(c, 0), high + max(c, 0)
@@ -45,7 +47,7 @@ def truncate(scaled: Scaled, degree: int) -> tuple[Scaled, list[float]]:
     def matters(g: Terms) -> bool:
         constant = g.get((), 0)
         if not any(g):
-            return bool(constant < -1e-5)  # nearer to 0 it is rounding noise, magnified by the scaling
+            return bool(constant < -_CONSTANT_ROW_TOLERANCE)
         return constant <= 0 or not inside.issuperset(exact.support(g)) or 2 * constant < sum(map(abs, g.values()))
 
     inequalities = [
