@@ -50,7 +50,8 @@ def _eliminate(neighbours: list[set[int]]) -> list[int]:
             for k, j in enumerate(rest):
                 position[j], neighbours[j] = done + k, set(rest[k + 1 :])
             break
-        position[i], done = done, done + 1
+        position[i] = done
+        done += 1
         for j in neighbours[i]:
             neighbours[j] |= neighbours[i]
             neighbours[j] -= {i, j}
@@ -64,7 +65,8 @@ def components(n: int, groups: Iterable[Collection[int]]) -> list[int]:
 
     def root(i: int) -> int:
         while parents[i] != i:
-            parents[i] = i = parents[parents[i]]
+            parents[i] = parents[parents[i]]  # path halving
+            i = parents[i]
         return i
 
     for group in groups:

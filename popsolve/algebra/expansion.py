@@ -14,11 +14,13 @@ from popsolve.algebra.graph import Graph, Sum, add_into, is_flat, nodes_below
 View = Literal["expanded", "practical", "lifted"]
 
 MAX_PRODUCTS = 2_000_000  # of two terms, in multiplying out one product
-_PRODUCTS = {"expanded": MAX_PRODUCTS, "practical": 8000, "lifted": 0}
-_PRACTICAL_DEGREES = {0: math.inf, 1: math.inf, 2: 12}  # by the number of variables; with more it is:
-_PRACTICAL_DEGREE = 8
-_ALL_PRODUCTS = 2  # a whole problem may take this many times the limit, and so many for each term written:
-_PRODUCTS_A_TERM = 200
+_PRODUCT_LIMITS = {"expanded": MAX_PRODUCTS, "practical": 8000, "lifted": 0}  # the same, by view
+_PRACTICAL_DEGREE = 8  # the highest of a product that the practical view multiplies out
+_PRACTICAL_DEGREES = {0: math.inf, 1: math.inf, 2: 12}  # the same for few variables, by their number
+_BUDGET_FACTOR = 2  # a whole problem may take this many times the limit for one product
+_LEAST_BUDGETED_LIMIT = MAX_PRODUCTS // 4  # a lower limit counts as this in that budget
+_PRODUCTS_A_TERM = 200  # added to the budget for each term written
+_PLAIN_DEGREE = 8  # up to this degree a product of two terms counts as one, and beyond it in proportion
 
 
 class _TooLarge(Exception):
@@ -27,8 +29,8 @@ class _TooLarge(Exception):
 
 class Expansion:
     def __init__(self, graph: Graph, view: View = "expanded") -> None:
-        self._graph, self._view, self._limit = graph, view, _PRODUCTS[view]
-        self._left: float = _ALL_PRODUCTS * max(self._limit, MAX_PRODUCTS // 4)
+        self._graph, self._view, self._limit = graph, view, _PRODUCT_LIMITS[view]
+        self._left: float = _BUDGET_FACTOR * max(self._limit, _LEAST_BUDGETED_LIMIT)
         self._spent = 0.0  # on the current product
         self.definitions: dict[int, Sum] = {}  # of the nodes met so far, themselves multiplied out
 
@@ -48,7 +50,8 @@ class Expansion:
             return terms
         total: Sum = {}
         for monomial, c in terms.items():
-            self._left, self._spent = self._left + _PRODUCTS_A_TERM, 0.0
+            self._left += _PRODUCTS_A_TERM
+            self._spent = 0.0
             try:
                 if len(monomial) == 2 and monomial[0] == monomial[1] < 0 and self._view == "expanded":
                     self._square(self._value(monomial[0]), total, c)  # most large problems are sums of these
@@ -65,7 +68,9 @@ class Expansion:
             if sum(map(exact.degree, factors)) > _PRACTICAL_DEGREES.get(len(variables), _PRACTICAL_DEGREE):
                 raise _TooLarge
         powers = [self._power(self._value(i), len(list(run))) for i, run in groupby(monomial) if i < 0]
-        product, *others = powers + [{tuple(i for i in monomial if i >= 0): 1}] * (monomial[-1] >= 0)
+        if monomial[-1] >= 0:
+            powers.append({tuple(i for i in monomial if i >= 0): 1})
+        product, *others = powers
         for other in others:
             product = self._multiply(product, other)
         return product
@@ -99,7 +104,8 @@ class Expansion:
     def _square(self, base: Sum, total: Sum, scale: numbers.Number = 1) -> Sum:
         """Added into the total."""
         self._charge(len(base) * (len(base) + 1) // 2, base, base)
-        get, earlier = total.get, list[tuple[Monomial, numbers.Number]]()
+        get = total.get
+        earlier: list[tuple[Monomial, numbers.Number]] = []
         for a, c in base.items():
             scaled = scale * c
             for b, d in earlier:
@@ -113,7 +119,7 @@ class Expansion:
     def _charge(self, products: int, left: Sum, right: Sum) -> None:
         """A monomial takes time and memory in proportion to its degree."""
         degree = 2 * exact.degree(left) if left is right else exact.degree(left) + exact.degree(right)
-        cost = products * degree / 8 if degree > 8 else products
+        cost = products * degree / _PLAIN_DEGREE if degree > _PLAIN_DEGREE else products
         self._spent += cost
         if self._spent > self._limit or cost > self._left or any(map(numbers.is_long, left.values())):
             raise _TooLarge

@@ -11,7 +11,8 @@ from popsolve.algebra import exact, numbers
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.linear import from_flint, to_flint
 
-_ZERO, _ONE = fmpq_poly(), fmpq_poly([1])
+_ZERO = fmpq_poly()  # the polynomial 0
+_ONE = fmpq_poly([1])  # the polynomial 1
 
 
 class Germ:
@@ -21,7 +22,8 @@ class Germ:
         if q != _ONE:
             common = q.gcd(a).gcd(b) * q.leading_coefficient()
             a, b, q = a // common, b // common, q // common
-        self.a, self.q, self.b, self.d = a, q, b, d if b else _ZERO
+        self.a, self.q, self.b = a, q, b
+        self.d = d if b else _ZERO
 
     @classmethod
     def of(cls, coefficients: Mapping[int, Rational]) -> Germ:
@@ -92,7 +94,7 @@ class Germ:
 
     def keeps_sign(self) -> bool:
         """Whether the signs of the coefficients show that it is defined and never changes sign for t >= 0."""
-        parts = [self.a, self.q] + [self.b, self.d, self.norm] * bool(self.b)
+        parts = [self.a, self.q, self.b, self.d, self.norm] if self.b else [self.a, self.q]
         return self.is_defined() and all(all(c * _sign(part) >= 0 for c in part.coeffs()) for part in parts)
 
     def is_defined(self) -> bool:
@@ -138,11 +140,13 @@ def _sign(polynomial: Any) -> int:
 def _text(polynomial: Any) -> str:
     terms = []
     for power, c in enumerate(map(from_flint, polynomial.coeffs())):
+        if not c:
+            continue
         t = "" if power == 0 else "t" if power == 1 else f"t^{power}"
-        size = t if t and abs(c) == 1 else numbers.as_text(abs(c)) + f"*{t}" * bool(t)
-        terms += [("- " if c < 0 else "+ ") + size] * bool(c)
+        size = t if t and abs(c) == 1 else numbers.as_text(abs(c)) + (f"*{t}" if t else "")
+        terms.append(("- " if c < 0 else "+ ") + size)
     text = " ".join(terms) or "+ 0"
-    return "-" * text.startswith("-") + text[2:]
+    return ("-" if text.startswith("-") else "") + text[2:]
 
 
 def _bracketed(text: str) -> str:

@@ -11,7 +11,7 @@ from popsolve.algebra.exact import Rational
 
 Key = TypeVar("Key", bound=Hashable)
 
-_PRIME = 2**61 - 1
+_PRIME = 2**61 - 1  # the modulus for guessing which rows are needed; it fits a machine word
 
 
 def to_flint(value: Rational) -> Any:
@@ -53,13 +53,15 @@ def needed(rows: Sequence[dict[Key, Rational]], targets: Sequence[dict[Key, Rati
     for j, row in enumerate([*rows, *targets]):
         for key, c in row.items():
             matrix[place[key], j] = int(c.numerator * powmod(c.denominator, _PRIME - 2, _PRIME) % _PRIME)
-    (matrix, rank), used, pivot = matrix.rref(), [], 0
+    matrix, rank = matrix.rref()
+    used, pivot = [], 0
     for i in range(rank):
         while not matrix[i, pivot]:
             pivot += 1
         if pivot >= len(rows):
             return None
-        used += [pivot] * any(matrix[i, len(rows) + j] for j in range(len(targets)))
+        if any(matrix[i, len(rows) + j] for j in range(len(targets))):
+            used.append(pivot)
     return used
 
 

@@ -8,8 +8,8 @@ from popsolve.algebra.exact import Rational
 
 Vector = dict[int, Rational]
 
-# Counted in machine words of the fractions formed, since their length is what costs.
-WORK = 400_000
+_WORK_LIMIT = 400_000  # machine words of the fractions formed, since their length is what costs
+_LOOKUPS_A_WORD = 8  # of a pivot in a row, that cost as much as one word
 
 
 def onto_nullspace(equations: Iterable[Vector], guess: Vector) -> Vector | None:
@@ -26,8 +26,8 @@ def onto_nullspace(equations: Iterable[Vector], guess: Vector) -> Vector | None:
                 for k, c in expression.items():
                     row[k] = row.get(k, 0) + factor * c
                 work += len(expression) * (1 + factor.denominator.bit_length() // 64)
-        work += len(solved) // 8
-        if work > WORK:
+        work += len(solved) // _LOOKUPS_A_WORD
+        if work > _WORK_LIMIT:
             return None
         if row := {k: c for k, c in row.items() if c}:
             pivot = max(row, key=lambda k: abs(row[k] * guess[k]))

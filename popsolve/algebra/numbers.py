@@ -9,9 +9,10 @@ from gmpy2 import mpfr, mpq, remove
 
 from popsolve.errors import LimitError
 
-MAX_DIGITS = 1000
+MAX_DIGITS = 1000  # characters of a number in a file
 EXACT_BITS = 4096  # longer fractions are rounded, or a chain of products would take quadratic time
-_ROUNDED_BITS = 256
+_ROUNDED_BITS = 256  # that are kept of such a fraction
+_EXPONENT_FORM_FROM = 40  # decimal places, from which a number is written with an exponent
 
 Number = Any  # int or gmpy2.mpq; in a formula that is still being built, also constants.Inexact
 
@@ -75,13 +76,9 @@ def meant(value: float) -> Number:
     """The exact number that a float stands for. An infinity stays as it is."""
     if isinstance(value, _Precise):
         return value.exact
-    return (
-        value
-        if math.isinf(value)
-        else int(value)
-        if abs(value) < 2**53 and value % 1 == 0
-        else from_float(float(value))
-    )
+    if math.isinf(value):
+        return value
+    return int(value) if abs(value) < 2**53 and value % 1 == 0 else from_float(float(value))
 
 
 def is_long(value: Number) -> bool:
@@ -110,10 +107,12 @@ def as_text(value: Number) -> str:
     if abs(digits).numerator.bit_length() > 3 * MAX_DIGITS or max(abs(value * rest), rest) > 1e300:
         return format(mpfr(value, _ROUNDED_BITS), ".76e")
     text = str(abs(digits)).rjust(places + 1, "0")
-    decimal = (
-        f"{text[:-places]}.{text[-places:]}" if 0 < places < 40 else f"{abs(digits)}" + f"e-{places}" * bool(places)
-    )
-    return "-" * (value < 0) + decimal + f"/{rest}" * (rest > 1)
+    if 0 < places < _EXPONENT_FORM_FROM:
+        decimal = f"{text[:-places]}.{text[-places:]}"
+    else:
+        decimal = f"{abs(digits)}e-{places}" if places else f"{abs(digits)}"
+    sign = "-" if value < 0 else ""
+    return f"{sign}{decimal}/{rest}" if rest > 1 else f"{sign}{decimal}"
 
 
 def out_of_range(what: str) -> LimitError:
