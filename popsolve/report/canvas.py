@@ -12,8 +12,8 @@ from rich.text import Text
 from popsolve.report.facts import Grid
 from popsolve.report.words import TONES, printable
 
-WIDTH = 80
-_NARROWEST = 30  # for a last column of text
+WIDTH = 80  # characters in a line
+_NARROWEST = 30  # characters, for a last column of text
 
 
 class Canvas:
@@ -67,7 +67,7 @@ class Canvas:
                 style = TONES.get(cell.rstrip("*"), "") if k == status_column else ""
                 if grid.header and row is table[0]:
                     style = "dim" if grid.title else "bold"
-                text = padding + cell if grid.align[k] == "r" else cell + padding * (k + 1 < len(row))
+                text = padding + cell if grid.align[k] == "r" else cell + padding if k + 1 < len(row) else cell
                 parts.append((("  " if k else indent) + text, style))
             self.line(*parts, hanging=hanging)
         if grid.footnote:

@@ -12,7 +12,8 @@ from popsolve.result import ErrorInfo, Size
 
 Record = dict[str, Any]
 
-_MOST = 12
+_MOST_LISTED = 12  # names, cliques or violations that are shown
+_OBJECTIVE_DIGITS = 12  # significant
 
 
 def draw_description(canvas: Canvas, record: Record) -> None:
@@ -24,11 +25,11 @@ def draw_description(canvas: Canvas, record: Record) -> None:
         ("Sense", "maximise" if record["sense"] == "max" else "minimise"),
         ("Size", size_words(Size(**record["size"]))),
         ("Variables", _some(record["variables"])),
-        *[("Functions", ", ".join(record["functions"]))] * bool(record["functions"]),
+        *([("Functions", ", ".join(record["functions"]))] if record["functions"] else []),
         ("Lowest order", str(record["lowest_order"])),
         ("Cliques", f"{len(cliques):,}, the largest with {count(max(map(len, cliques), default=0), 'variable')}"),
-        *(("", _some(clique)) for clique in cliques[:_MOST]),
-        *([("", f"and {len(cliques) - _MOST:,} more")] if len(cliques) > _MOST else []),
+        *(("", _some(clique)) for clique in cliques[:_MOST_LISTED]),
+        *([("", f"and {len(cliques) - _MOST_LISTED:,} more")] if len(cliques) > _MOST_LISTED else []),
         ("Unbounded", _some(record["unbounded"]) or "none: every variable has finite bounds"),
     ]
     canvas.gap()
@@ -45,17 +46,16 @@ def _draw_point(canvas: Canvas, record: Record) -> None:
         return "overflow" if value is None else small(value)
 
     if record["feasible"]:
-        canvas.line(
-            ("The point is feasible" + " within the tolerance, not verified" * (not record["verified"]), "bold green")
-        )
+        caveat = "" if record["verified"] else " within the tolerance, not verified"
+        canvas.line((f"The point is feasible{caveat}", "bold green"))
     else:
         canvas.line(("The point is infeasible", "bold red"))
-    objective = "overflow" if record["objective"] is None else number(record["objective"], 12)
+    objective = "overflow" if record["objective"] is None else number(record["objective"], _OBJECTIVE_DIGITS)
     worst = f"absolute {size(record['absolute_violation'])}, scaled {size(record['violation'])}"
     canvas.pairs([("Objective", objective), ("Violation", worst)])
     rows = [[v["name"], size(v["absolute"]), size(v["scaled"])] for v in record["violations"]]
-    more = f"and {len(rows) - _MOST:,} more; --json gives them all" if len(rows) > _MOST else ""
-    canvas.grid(Grid("Violations", ["", "absolute", "scaled"], rows[:_MOST], "lrr", more))
+    more = f"and {len(rows) - _MOST_LISTED:,} more; --json gives them all" if len(rows) > _MOST_LISTED else ""
+    canvas.grid(Grid("Violations", ["", "absolute", "scaled"], rows[:_MOST_LISTED], "lrr", more))
 
 
 def draw_descriptions(canvas: Canvas, records: list[Record]) -> None:
@@ -63,10 +63,8 @@ def draw_descriptions(canvas: Canvas, records: list[Record]) -> None:
     rows = []
     for r in records:
         if not r["error"]:
-            sizes = [r["size"][name] for name in ("variables", "integers", "constraints", "degree")] + [
-                r["lowest_order"],
-                len(r["cliques"]),
-            ]
+            sizes = [r["size"][name] for name in ("variables", "integers", "constraints", "degree")]
+            sizes += [r["lowest_order"], len(r["cliques"])]
             rows.append([r["file"], r["sense"], *map(str, sizes), str(len(r["unbounded"]))])
     canvas.grid(Grid("", header, rows, "ll" + "r" * 7))
     refused = [[r["file"], r["error"]["kind"], one_line(ErrorInfo(**r["error"]))] for r in records if r["error"]]
@@ -76,4 +74,6 @@ def draw_descriptions(canvas: Canvas, records: list[Record]) -> None:
 
 
 def _some(names: list[str]) -> str:
-    return ", ".join(names[:_MOST]) + (f" and {len(names) - _MOST:,} more" if len(names) > _MOST else "")
+    return ", ".join(names[:_MOST_LISTED]) + (
+        f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    )

@@ -28,8 +28,8 @@ def _excerpt(source: str, line: int | None, column: int | None) -> list[str]:
     at = max((column or 1) - 1, 0)
     start = max(0, at - _CONTEXT)
     end = start + 2 * _CONTEXT
-    before = "..." * (start > 0) + _visible(source[start:at])
-    after = _visible(source[at:end]) + "..." * (end < len(source))
+    before = ("..." if start > 0 else "") + _visible(source[start:at])
+    after = _visible(source[at:end]) + ("..." if end < len(source) else "")
     gutter = f"  {line or ''}"
     lines = [f"{gutter} | {before}{after}".rstrip()]
     if column:

@@ -9,6 +9,8 @@ from popsolve.options import Options, flag
 from popsolve.report.words import count, is_numerical, number, size_words, small
 from popsolve.result import RelaxationInfo, Result, SolverInfo
 
+_DIGITS = 10  # significant, of a bound or an objective
+
 
 class Grid(NamedTuple):
     """A titled table. `align` has an l or an r for each column; `footnote` says what was left out."""
@@ -27,7 +29,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         rows.append(("", f"{'maximise' if result.sense == 'max' else 'minimise'}; {size_words(result.size)}"))
     if result.variables:
         more = result.size is not None and result.size.variables > len(result.variables)
-        rows.append(("Variables", ", ".join(result.variables + ["..."] * more)))
+        rows.append(("Variables", ", ".join([*result.variables, "..."] if more else result.variables)))
     rows.append(("Options", " ".join(_as_typed(*item) for item in result.options.items()) or "the defaults"))
     if result.relaxation:
         rows += _relaxation(result.relaxation)
@@ -69,11 +71,9 @@ def _ranks(ranks: list[int], sdp: RelaxationInfo) -> str:
     """The rank test needs two equal ranks in a row, and the matrix of order 0 has rank 1."""
     listed = ", ".join(f"{rank} at order {order}" for order, rank in enumerate(ranks, 1))
     level = next((order for order, pair in enumerate(pairwise([1, *ranks]), 1) if pair[0] == pair[1]), None)
-    return (
-        listed
-        + " (the largest of any clique)" * (sdp.cliques > 1)
-        + f"; flat at order {level}" * bool(sdp.flat and level)
-    )
+    if sdp.cliques > 1:
+        listed += " (the largest of any clique)"
+    return f"{listed}; flat at order {level}" if sdp.flat and level else listed
 
 
 def _solver(solver: SolverInfo) -> list[tuple[str, str]]:
@@ -92,22 +92,18 @@ def _solver(solver: SolverInfo) -> list[tuple[str, str]]:
 def _values(result: Result) -> list[tuple[str, str]]:
     rows = []
     if result.relaxation and result.relaxation.value is not None:
-        rows.append(("SDP value", number(result.relaxation.value, 10)))
+        rows.append(("SDP value", number(result.relaxation.value, _DIGITS)))
     if result.bound is not None:
         proof = "numerical" if is_numerical(result) else "verified"
         rows.append(
-            ("Upper bound" if result.sense == "max" else "Lower bound", f"{number(result.bound, 10)} ({proof})")
+            ("Upper bound" if result.sense == "max" else "Lower bound", f"{number(result.bound, _DIGITS)} ({proof})")
         )
     if result.objective is not None:
-        rows.append(("Objective", number(result.objective, 10)))
+        rows.append(("Objective", number(result.objective, _DIGITS)))
     if result.gap is not None:
         wanted = result.options.get("gap", Options.gap)
-        rows.append(
-            (
-                "Relative gap",
-                f"{small(result.gap)}, {'within' if result.gap <= wanted else 'above'} the {wanted:g} asked for",
-            )
-        )
+        relation = "within" if result.gap <= wanted else "above"
+        rows.append(("Relative gap", f"{small(result.gap)}, {relation} the {wanted:g} asked for"))
     if result.solutions:
         best = result.solutions[0]
         rows.append(("Violation", f"absolute {small(best.absolute_violation)}, scaled {small(best.violation)}"))

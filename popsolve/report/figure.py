@@ -12,7 +12,14 @@ from matplotlib.figure import Figure
 
 from popsolve.quiet import silenced
 
-BLUE, GREEN, RED, GREY = "#0969da", "#1a7f37", "#cf222e", "#8c959f"
+BLUE = "#0969da"  # bounds and the feasible set
+GREEN = "#1a7f37"  # the incumbent's value
+RED = "#cf222e"  # solutions
+GREY = "#8c959f"  # contours
+
+_FIGURE_SIZE = (5, 3.6)  # inches
+_FONT_SIZE = 9  # points
+_RESOLUTION = 150  # dots an inch, of an image inside the figure
 
 
 class Plot(NamedTuple):
@@ -24,8 +31,8 @@ class Plot(NamedTuple):
 def plot(title: str, draw: Callable[[Axes], str]) -> Plot:
     """`draw` returns the caption. Warnings, as of a glyph that the font lacks, are silenced."""
     svg = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "popsolve", "font.size": 9}), silenced(""):
-        figure = Figure(figsize=(5, 3.6), layout="constrained")
+    with matplotlib.rc_context({"svg.hashsalt": "popsolve", "font.size": _FONT_SIZE}), silenced(""):
+        figure = Figure(figsize=_FIGURE_SIZE, layout="constrained")
         caption = draw(figure.subplots())
-        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None, "Type": None})
+        figure.savefig(svg, format="svg", dpi=_RESOLUTION, metadata={"Date": None, "Creator": None, "Type": None})
     return Plot(title, caption, svg.getvalue())

@@ -15,8 +15,12 @@ from popsolve.report.figure import BLUE, GREY, RED
 from popsolve.report.words import printable
 from popsolve.result import Result
 
-_SAMPLES = 300
-_MOST_INTEGERS = 60
+_SAMPLES = 300  # along each axis
+_MOST_INTEGERS = 60  # along an axis, that get a dotted line each
+_CONTOUR_QUANTILES = np.linspace(0.12, 0.97, 11) ** 2  # of the objective's values
+_LEAST_RADIUS = 1.5  # of the neighbourhood of the solutions
+_FARTHEST_BOUND = 20  # in such radii: a bound farther from the solutions is left off the map
+_MARGIN = 0.05  # of the window's width, on each side
 
 
 class Plane(NamedTuple):
@@ -40,9 +44,10 @@ def draw_landscape(plane: Plane, result: Result, axes: Axes) -> str:
         grid = np.meshgrid(*(np.linspace(*side, _SAMPLES) for side in window))
         objective, slack, equalities = _sample(plane, *grid)
         axes.contourf(*grid, slack, levels=[0, np.inf], colors=[BLUE], alpha=0.18)
-        if (finite := objective[np.isfinite(objective)]).size and np.ptp(finite) > 0:
+        finite = objective[np.isfinite(objective)]
+        if finite.size and np.ptp(finite) > 0:
             # By quantile, since a polynomial's few huge values would draw all evenly spaced levels to them.
-            levels = np.unique([float(f"{v:.3g}") for v in np.quantile(finite, np.linspace(0.12, 0.97, 11) ** 2)])
+            levels = np.unique([float(f"{v:.3g}") for v in np.quantile(finite, _CONTOUR_QUANTILES)])
             axes.clabel(
                 axes.contour(*grid, objective, levels=levels, colors=GREY, linewidths=0.7), fmt="%g", fontsize=7
             )
@@ -54,8 +59,10 @@ def draw_landscape(plane: Plane, result: Result, axes: Axes) -> str:
     axes.set_xlabel(printable(x.name), parse_math=False)
     axes.set_ylabel(printable(y.name), parse_math=False)
     parts = ["The bounds and inequalities hold in the shaded area"]
-    parts += ["the equalities on the blue curves"] * bool(equalities)
-    parts += ["integrality on the dotted lines"] * (x.domain != "real" or y.domain != "real")
+    if equalities:
+        parts.append("the equalities on the blue curves")
+    if x.domain != "real" or y.domain != "real":
+        parts.append("integrality on the dotted lines")
     stars = f" Stars are the {'solutions' if result.status == 'optimal' else 'best points found'}." if xs else ""
     return f"{', '.join(parts)}. Grey lines are contours of the objective.{stars}"
 
@@ -63,11 +70,11 @@ def draw_landscape(plane: Plane, result: Result, axes: Axes) -> str:
 def _window(variable: Variable, found: list[float]) -> tuple[float, float]:
     """The variable's range, cut to the neighbourhood of the solutions where it is far wider."""
     marks = found or [min(max(0.0, variable.lower), variable.upper)]
-    reach = max(1.5, max(marks) - min(marks), *map(abs, marks))
-    lower = variable.lower if min(marks) - variable.lower < 20 * reach else min(marks) - reach
-    upper = variable.upper if variable.upper - max(marks) < 20 * reach else max(marks) + reach
+    radius = max(_LEAST_RADIUS, max(marks) - min(marks), *map(abs, marks))
+    lower = variable.lower if min(marks) - variable.lower < _FARTHEST_BOUND * radius else min(marks) - radius
+    upper = variable.upper if variable.upper - max(marks) < _FARTHEST_BOUND * radius else max(marks) + radius
     lower, upper = sorted((lower, upper))
-    margin = 0.05 * (upper - lower) or reach
+    margin = _MARGIN * (upper - lower) or radius
     return lower - margin, upper + margin
 
 

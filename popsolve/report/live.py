@@ -18,8 +18,10 @@ from popsolve.report.canvas import terminal
 from popsolve.report.words import TONES, number, printable, small, status_words
 from popsolve.result import Result
 
-_REFRESH = 0.1
-_MOST_LINES = 12
+_REFRESH_INTERVAL = 0.1  # seconds between two drawings
+_MOST_LINES = 12  # running problems that are shown
+_BAR_WIDTH = 20  # characters
+_DIGITS = 7  # significant, of a bound or an objective
 
 
 class LiveProgress:
@@ -57,7 +59,7 @@ class LiveProgress:
 
     def draw(self) -> None:
         now = time.monotonic()
-        if now - self._drawn < _REFRESH:
+        if now - self._drawn < _REFRESH_INTERVAL:
             return
         self._drawn = now
         lines = [self._bar()] if self._total > 1 else []
@@ -71,18 +73,18 @@ class LiveProgress:
             if self._done[status]:
                 words.append(f"  {self._done[status]} {status}", tone)
         row = Table.grid(padding=(0, 1))
-        row.add_row(ProgressBar(self._total, done, width=20), words)
+        row.add_row(ProgressBar(self._total, done, width=_BAR_WIDTH), words)
         return row
 
     def _line(self, now: float, started: float, activity: str, best: Result) -> Text:
         line = Text(no_wrap=True, overflow="crop")
-        line.append(self._spinner.frames[int(now / _REFRESH) % len(self._spinner.frames)], "green")
+        line.append(self._spinner.frames[int(now / _REFRESH_INTERVAL) % len(self._spinner.frames)], "green")
         line.append(f" {printable(best.problem)}", "bold")
         line.append(f"  {now - started:.1f} s", "dim")
         if best.objective is not None:
-            line.append(f"  best {number(best.objective, 7)}")
+            line.append(f"  best {number(best.objective, _DIGITS)}")
         if best.gap is not None:
             line.append(f"  gap {small(best.gap)}")
         elif best.bound is not None:
-            line.append(f"  bound {number(best.bound, 7)}")
+            line.append(f"  bound {number(best.bound, _DIGITS)}")
         return line.append(f"  {printable(activity)}", "dim")

@@ -76,7 +76,7 @@ def table(grid: Grid, sortable: bool = False) -> str:
     if not grid.rows:
         return ""
     sides = ["number" if side == "r" else "" for side in grid.align]
-    lines = [tag("h2", grid.title), f'<div class="scroll"><table{" id=results" * sortable}>']
+    lines = [tag("h2", grid.title), f'<div class="scroll"><table{" id=results" if sortable else ""}>']
     if grid.header:
         cells = [tag("th", text, side) for text, side in zip(grid.header, sides, strict=True)]
         lines.append(f"<thead><tr>{''.join(cells)}</tr></thead>")
@@ -87,7 +87,9 @@ def table(grid: Grid, sortable: bool = False) -> str:
             classes[STATUS_COLUMN] = TONES[row[STATUS_COLUMN].rstrip("*")]
         lines.append("<tr>" + "".join(tag("td", *cell) for cell in zip(row, classes, strict=True)) + "</tr>")
     lines.append("</tbody></table></div>")
-    return "\n".join(lines + [tag("p", grid.footnote, "dim")] * bool(grid.footnote))
+    if grid.footnote:
+        lines.append(tag("p", grid.footnote, "dim"))
+    return "\n".join(lines)
 
 
 def _gallery(plots: list[Plot]) -> str:

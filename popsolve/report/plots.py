@@ -14,8 +14,13 @@ from popsolve.report.landscape import draw_landscape, plane_of
 from popsolve.report.words import count, printable
 from popsolve.result import Result
 
-_MOST_PIXELS = 300
-_MOST_LABELS = 30
+_MOST_PIXELS = 300  # along each side of the plot of cliques
+_MOST_LABELS = 30  # variables, up to which that plot names them
+_LONGEST_LABEL = 16  # characters of such a name
+_SHORTEST_TIME = 1e-3  # seconds; a shorter one is drawn as this on the logarithmic axis
+_OUTLIER_FACTOR = 10  # a bound so many times farther from the objective than any other is left off the plot
+_LEAST_HALF_RANGE = 1e-3  # of the axis of bounds, relative to the objective; else rounding looks like a gap
+_SMALLEST_SINGULAR_VALUE = 1e-17  # a smaller one is drawn as this
 
 
 def batch_plots(results: list[Result]) -> list[Plot]:
@@ -40,7 +45,7 @@ def result_plots(result: Result, problem: Problem | None) -> list[Plot]:
 
 def _solved(results: list[Result], axes: Axes) -> str:
     decided = ("optimal", "infeasible", "unbounded")
-    times = sorted(max(r.seconds.total, 1e-3) for r in results if r.status in decided)
+    times = sorted(max(r.seconds.total, _SHORTEST_TIME) for r in results if r.status in decided)
     readable = sum(r.size is not None for r in results)
     first = min(times, default=0.1) / 1.5
     last = 1.5 * max(*(r.seconds.total for r in results), 10 * first)
@@ -62,12 +67,11 @@ def _progress(result: Result, axes: Axes) -> str:
         times, bounds, ".-", where="post", color=BLUE, label="upper bound" if result.sense == "max" else "lower bound"
     )
     caption = "The gap is closed where the two lines meet."
-    if (
-        len(known := np.sort(np.abs(bounds - values[-1])[np.isfinite(bounds + values[-1])])) > 3
-        and known[-1] > 10 * known[-2] > 0
-    ):
-        inside = [value for value in (*bounds, *values) if abs(value - values[-1]) <= known[-2]]
-        axes.set_ylim(min(inside) - 0.1 * known[-2], max(inside) + 0.1 * known[-2])
+    distances = np.sort(np.abs(bounds - values[-1])[np.isfinite(bounds + values[-1])])
+    if len(distances) > 3 and distances[-1] > _OUTLIER_FACTOR * distances[-2] > 0:
+        radius = distances[-2]
+        inside = [value for value in (*bounds, *values) if abs(value - values[-1]) <= radius]
+        axes.set_ylim(min(inside) - 0.1 * radius, max(inside) + 0.1 * radius)
         caption += " The first bound lies off the plot."
     axes.set(xlabel="seconds", ylabel="objective", xlim=(0, 1.03 * times[-1]))
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -76,7 +80,8 @@ def _progress(result: Result, axes: Axes) -> str:
 
 
 def _bounds_by_order(result: Result) -> dict[int, float]:
-    bounds, tighter = dict[int, float](), min if result.sense == "max" else max
+    bounds: dict[int, float] = {}
+    tighter = min if result.sense == "max" else max
     for step in result.steps:
         if step.order and step.own_bound is not None:
             bounds[step.order] = tighter(step.own_bound, bounds.get(step.order, step.own_bound))
@@ -88,8 +93,9 @@ def _bounds(result: Result, axes: Axes) -> str:
     axes.plot(orders, bounds, "o-", color=BLUE, label="upper bound" if result.sense == "max" else "lower bound")
     if result.objective is not None:
         axes.axhline(result.objective, color=GREEN, linestyle="--", label="best value")
-        if np.ptp([*bounds, result.objective]) < (least := 1e-3 * max(1.0, abs(result.objective))):
-            axes.set_ylim(result.objective - least, result.objective + least)  # else rounding looks like a gap
+        least = _LEAST_HALF_RANGE * max(1.0, abs(result.objective))
+        if np.ptp([*bounds, result.objective]) < least:
+            axes.set_ylim(result.objective - least, result.objective + least)
     axes.set(xlabel="relaxation order", ylabel="objective", xticks=orders, xlim=(orders[0] - 0.5, orders[-1] + 0.5))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend()
@@ -98,7 +104,8 @@ def _bounds(result: Result, axes: Axes) -> str:
 
 def _singular_values(spectra: list[list[float]], axes: Axes) -> str:
     for order, values in enumerate(spectra, 1):
-        axes.semilogy(range(1, len(values) + 1), np.maximum(values, 1e-17), ".-", label=f"order {order}")
+        shown = np.maximum(values, _SMALLEST_SINGULAR_VALUE)
+        axes.semilogy(range(1, len(values) + 1), shown, ".-", label=f"order {order}")
     axes.set(xlabel="index", ylabel="singular value")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(ncols=1 + len(spectra) // 9)
@@ -116,7 +123,7 @@ def _cliques(cliques: list[list[str]], axes: Axes) -> str:
     extent = (0.5, len(names) + 0.5, len(names) + 0.5, 0.5)
     axes.imshow(shared, cmap="Blues", vmin=0, vmax=1.4, extent=extent, interpolation="nearest")
     if len(names) <= _MOST_LABELS:
-        labels, ticks = [printable(name)[:16] for name in names], range(1, len(names) + 1)
+        labels, ticks = [printable(name)[:_LONGEST_LABEL] for name in names], range(1, len(names) + 1)
         axes.set_xticks(ticks, labels, rotation=90, parse_math=False)
         axes.set_yticks(ticks, labels, parse_math=False)
     largest = count(max(map(len, cliques)), "variable")

@@ -6,9 +6,11 @@ from popsolve.report.facts import Grid
 from popsolve.report.words import count, number
 from popsolve.result import Result
 
-MOST_ROWS = 60
-_HEAD, _TAIL = 10, 5
-_SIDE_BY_SIDE = 4
+_MOST_ROWS = 60  # of a table that is not shortened
+_HEAD_ROWS = 10  # that a shortened table keeps at its start
+_TAIL_ROWS = 5  # that it keeps at its end
+_SIDE_BY_SIDE = 4  # solutions in one table
+_EXTRA_ROWS = 4  # that a table takes besides its variables
 _REST = "--print-level 3, --output FILE and --json give them all."
 
 
@@ -20,7 +22,7 @@ def points(result: Result, complete: bool) -> list[Grid]:
         grids.append(_shortened(Grid("Feasible curve, for t >= 0", [], rows, "ll"), complete))
     solutions = result.solutions
     if solutions and not complete:
-        solutions = solutions[: _SIDE_BY_SIDE * max(1, MOST_ROWS // (len(solutions[0].values) + 4))]
+        solutions = solutions[: _SIDE_BY_SIDE * max(1, _MOST_ROWS // (len(solutions[0].values) + _EXTRA_ROWS))]
     for start in range(0, len(solutions), _SIDE_BY_SIDE):
         group = solutions[start : start + _SIDE_BY_SIDE]
         rows = [[name, *(number(s.values.get(name)) for s in group)] for name in group[0].values]
@@ -37,10 +39,11 @@ def points(result: Result, complete: bool) -> list[Grid]:
 
 
 def _shortened(grid: Grid, complete: bool) -> Grid:
-    if complete or len(grid.rows) <= MOST_ROWS:
+    if complete or len(grid.rows) <= _MOST_ROWS:
         return grid
-    rows = [*grid.rows[:_HEAD], ["..."] * len(grid.align), *grid.rows[-_TAIL:]]
-    return grid._replace(rows=rows, footnote=f"{count(len(grid.rows) - _HEAD - _TAIL, 'more variable')}: {_REST}")
+    rows = [*grid.rows[:_HEAD_ROWS], ["..."] * len(grid.align), *grid.rows[-_TAIL_ROWS:]]
+    left_out = len(grid.rows) - _HEAD_ROWS - _TAIL_ROWS
+    return grid._replace(rows=rows, footnote=f"{count(left_out, 'more variable')}: {_REST}")
 
 
 def _polynomial_in_t(coefficients: list[float]) -> str:
@@ -50,4 +53,4 @@ def _polynomial_in_t(coefficients: list[float]) -> str:
         if c:
             terms.append(("- " if c < 0 else "+ ") + (t if t and abs(c) == 1 else f"{number(abs(c))} {t}".strip()))
     text = " ".join(terms) or "+ 0"
-    return "-" * text.startswith("-") + text[2:]
+    return ("-" if text.startswith("-") else "") + text[2:]

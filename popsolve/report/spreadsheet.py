@@ -10,7 +10,7 @@ from popsolve.report.diagnostic import one_line
 from popsolve.report.words import printable
 from popsolve.result import Result
 
-FORMULA_STARTS = ("=", "+", "-", "@")
+FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts so
 
 _COLUMNS = (
     "problem file sense status stop_reason objective bound gap verified "
@@ -29,7 +29,7 @@ def to_csv(results: list[Result]) -> str:
         answer = (r.sense, r.status, r.stop_reason, r.objective, r.bound, r.gap, str(bool(r.verified)).lower())
         writer.writerow(map(_cell, (r.problem, r.file, *answer, *size, *relaxation, round(r.seconds.total, 3), *error)))
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
 def _cell(value: str | float | None) -> str | float | None:

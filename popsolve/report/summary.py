@@ -12,7 +12,8 @@ from popsolve.report.facts import Grid
 from popsolve.report.words import count, is_numerical, number, shared_depth, small, status_words
 from popsolve.result import Result
 
-STATUS_COLUMN = 3
+STATUS_COLUMN = 3  # its index in `Summary.table`
+_DIGITS = 7  # significant, of a bound or an objective
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ class Summary:
                 self.label(r.file) or r.problem,
                 f"{r.size.variables}x{r.size.constraints}" if r.size else "-",
                 str(r.relaxation.order) if r.relaxation else "-",
-                status_words(r) + "*" * is_numerical(r),
-                number(r.objective, 7),
-                number(r.bound, 7),
+                status_words(r) + ("*" if is_numerical(r) else ""),
+                number(r.objective, _DIGITS),
+                number(r.bound, _DIGITS),
                 small(r.gap),
                 f"{r.seconds.total:.2f}",
             ]

@@ -6,6 +6,10 @@ from popsolve.options import AUTOMATIC_TIME_LIMIT
 from popsolve.report.words import is_numerical, number, small
 from popsolve.result import Result
 
+_TIME_FACTOR = 4  # on the time limit, in the advice to allow more
+_ACCEPTABLE_GAP = 1e-3  # relative; the advice is to accept a gap up to this
+_GAP_FACTOR = 1.5  # on that gap, so that it is still covered when rounded to one digit
+
 _STOPS = {
     "time_limit": "The time limit ended the run.",
     "memory_limit": "The memory limit ended the run.",
@@ -73,7 +77,8 @@ def advice(result: Result) -> list[str]:
     if result.stop_reason == "not_solved":
         return ["Leave out --no-solve to solve it."] if options.get("no_solve") else []
     if result.stop_reason == "time_limit":
-        tips.append(f"Allow more time: --time-limit {4 * options.get('time_limit', AUTOMATIC_TIME_LIMIT):g}.")
+        longer = _TIME_FACTOR * options.get("time_limit", AUTOMATIC_TIME_LIMIT)
+        tips.append(f"Allow more time: --time-limit {longer:g}.")
     elif result.stop_reason == "memory_limit":
         tips.append("Raise --memory-limit, or build a smaller SDP with --relaxation term or adaptive.")
     elif result.stop_reason == "numerical":
@@ -91,6 +96,6 @@ def advice(result: Result) -> list[str]:
         tips.append("Give every variable finite bounds, or search a ball with --radius R.")
     if options.get("verified") and result.solutions:
         tips.append("Leave out --verified, so that a numerical bound may close the gap.")
-    if result.gap is not None and 0 < result.gap <= 1e-3:
-        tips.append(f"Accept this gap: --gap {1.5 * result.gap:.0e}.")
+    if result.gap is not None and 0 < result.gap <= _ACCEPTABLE_GAP:
+        tips.append(f"Accept this gap: --gap {_GAP_FACTOR * result.gap:.0e}.")
     return tips or ["Tighten the variables' bounds, or try another --seed."]
