@@ -4,12 +4,19 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
+_USABLE_PERCENT = 75  # of the memory that is available
+
+
+def usable(available: int) -> int:
+    """The share of so many bytes that problems may take."""
+    return available * _USABLE_PERCENT // 100
+
 
 def default_memory() -> int:
-    """Three quarters of what is available, inside the limits of a container or a cluster job."""
+    """The usable share of what is available, inside the limits of a container or a cluster job."""
     import psutil
 
-    return min(int(psutil.virtual_memory().available), *cgroup_limits(Path("/")), 2**62) * 3 // 4
+    return usable(min(int(psutil.virtual_memory().available), *cgroup_limits(Path("/")), 2**62))
 
 
 def cgroup_limits(root: Path) -> Iterator[int]:

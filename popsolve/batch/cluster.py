@@ -16,12 +16,15 @@ from popsolve.batch.job import Event, Job
 from popsolve.batch.pool import TICK
 from popsolve.batch.worker import Setup, Worker
 from popsolve.errors import Error, FileError, UsageError
-from popsolve.limits import default_memory
+from popsolve.limits import default_memory, usable
 from popsolve.result import Result
 from popsolve.version import VERSION
 
-_CONNECT_SECONDS = 10
-_CENSUS_SECONDS = 1.0
+_CONNECT_TIMEOUT = 10  # seconds
+_CLOSE_TIMEOUT = 2  # seconds
+_POLL_INTERVAL = 1.0  # seconds between two counts of the cluster's threads
+_JOBS_A_THREAD = 2  # out at once: enough to keep the workers busy, without holding every file in memory
+
 _on_this_thread = threading.local()
 
 
@@ -33,8 +36,8 @@ def connect(address: str) -> Any:
     # Dask logs a traceback for each lost connection; the run reports those in its own words.
     logging.disable()
     try:
-        asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_SECONDS))
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_TIMEOUT))
+        return Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise UsageError(f"--scheduler takes an address such as tcp://host:8786, not {address!r} ({error})") from None
     except (OSError, RuntimeError):
@@ -46,7 +49,7 @@ async def _greet(address: str) -> None:
     from distributed import Security, rpc
 
     secured = Security().get_connection_args("client")
-    async with rpc(address, connection_args=secured, timeout=_CONNECT_SECONDS) as scheduler:
+    async with rpc(address, connection_args=secured, timeout=_CONNECT_TIMEOUT) as scheduler:
         if (await scheduler.identity()).get("type") != "Scheduler":
             raise ConnectionError
 
@@ -58,15 +61,15 @@ def run_on_cluster(
     waiting = deque(enumerate(jobs))
     out: dict[Any, int] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    slots, counted = -1, -_CENSUS_SECONDS
+    slots, counted = -1, -_POLL_INTERVAL
     try:
         while (waiting or out) and not stop.is_set():
-            if time.monotonic() - counted > _CENSUS_SECONDS:
-                before, slots, counted = slots, _slots(client), time.monotonic()
+            if time.monotonic() - counted > _POLL_INTERVAL:
+                before, slots = slots, _slots(client)
+                counted = time.monotonic()
                 if before and not slots:
                     warn("the cluster has no workers; waiting for one (`dask worker ADDRESS` starts it)")
-            # A few more than can run keep the workers busy, without holding every file in memory.
-            while waiting and len(out) < (most or 2 * slots):
+            while waiting and len(out) < (most or _JOBS_A_THREAD * slots):
                 position, job = waiting.popleft()
                 future = client.submit(_solve, job.loaded(), VERSION, pure=False, priority=-position)
                 future.add_done_callback(finished.put)
@@ -82,7 +85,7 @@ def run_on_cluster(
             future.release()
     finally:
         with contextlib.suppress(Exception):  # the scheduler may be gone
-            client.close(timeout=2)
+            client.close(timeout=_CLOSE_TIMEOUT)
 
 
 def _slots(client: Any) -> int:
@@ -115,7 +118,7 @@ def _solve(job: Job, version: str) -> Result:
         return job.failure(Error(f"a cluster worker has popsolve {VERSION}, not {version}: install the same on all"))
     host, key = get_worker(), thread_state.key
     if not hasattr(_on_this_thread, "worker"):
-        allotted = 3 * (host.memory_manager.memory_limit or 0) // 4
+        allotted = usable(host.memory_manager.memory_limit or 0)
         memory = min(default_memory(), allotted or default_memory()) // host.state.nthreads
         _on_this_thread.worker = Worker(Setup(memory))
 

@@ -16,7 +16,7 @@ Keys = Callable[[str], Iterable[Parts]]
 
 
 def match(names: list[str], files: list[str], baseline: str) -> dict[str, str]:
-    """The name for each file that has one. Stricter rules go first, and a doubt is an error, never a guess."""
+    """The name for each file that has one. Stricter rules go first, and an ambiguity is an error, never a guess."""
     folder = os.path.dirname(baseline)
     below_names, below_files = _below_common_folder(names), _below_common_folder(files)
     rules: list[tuple[Keys, Keys]] = [

@@ -13,7 +13,7 @@ from popsolve.batch.worker import Setup, Worker
 from popsolve.errors import internal
 from popsolve.result import Result
 
-TICK = 0.1
+TICK = 0.1  # seconds, the longest wait for an event
 
 
 def run_locally(
@@ -58,7 +58,8 @@ def run_locally(
         while running:
             try:
                 event = events.get(timeout=TICK)
-                running -= event is None
+                if event is None:  # a thread has ended
+                    running -= 1
             except queue.Empty:
                 event = None
             yield event

@@ -15,11 +15,12 @@ from popsolve.workers.child import DONE, FAILED, OUT_OF_MEMORY, PROGRESS, READY
 from popsolve.workers.process import GONE, Process, start
 
 GRACE = 1.0  # seconds past the limit in which the solver may still stop by itself
-LIBRARIES = 128 * 2**20  # what Python and the numerical libraries take, on top of a problem's memory limit
-_LEAST_GRACE = 0.3
-_START_UP = 60.0
-_TICK = 0.02
-_MOST_LEFT_OVER = 256 * 2**20
+LIBRARIES = 128 * 2**20  # bytes that Python and the numerical libraries take, on top of a problem's memory limit
+_LEAST_GRACE = 0.3  # seconds that remain of the grace, however long the start-up took
+_START_UP_TIMEOUT = 60.0  # seconds for a worker to load its libraries
+_POLL_INTERVAL = 0.02  # seconds between two looks at a worker's messages and memory
+_MOST_LEFT_OVER = 256 * 2**20  # bytes that a worker may hold after a job, and still be reused
+_LEFT_OVER_DIVISOR = 4  # nor may it hold more than the memory limit over this
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Worker:
         self._process.send(replace(job, options=replace(job.options, memory_limit=memory)))
         result = _Watch(self._process, job, memory).until_done(progress, stopped)
         # Memory that one job leaves behind must not count against the next.
-        if self._process.is_alive() and _weight(self._process) > min(memory // 4, _MOST_LEFT_OVER):
+        allowed = min(memory // _LEFT_OVER_DIVISOR, _MOST_LEFT_OVER)
+        if self._process.is_alive() and _memory_used(self._process) > allowed:
             self.close()
         return replace(result, problem=job.name, file=job.file, options=job.options.changed())
 
@@ -68,13 +70,13 @@ class _Watch:
     def __init__(self, process: Process, job: Job, memory: int) -> None:
         self._process, self._job, self._memory = process, job, memory
         self._best, self._activity = job.blank(), "starting"
-        self._started = self._weighed = time.monotonic()
-        self._deadline = self._started + _START_UP
+        self._started = self._measured = time.monotonic()
+        self._deadline = self._started + _START_UP_TIMEOUT
 
     def until_done(self, progress: Progress, stopped: Callable[[], bool]) -> Result:
         progress(self._activity, self._best)
         while True:
-            kind, content = self._process.receive(_TICK)
+            kind, content = self._process.receive(_POLL_INTERVAL)
             if kind == DONE:
                 return content
             if kind == FAILED:
@@ -98,10 +100,10 @@ class _Watch:
                 return self._cut("time_limit", "Time ran out")
 
     def _too_large(self) -> bool:
-        if time.monotonic() - self._weighed < _TICK:
+        if time.monotonic() - self._measured < _POLL_INTERVAL:
             return False
-        self._weighed = time.monotonic()
-        return _weight(self._process) > self._memory
+        self._measured = time.monotonic()
+        return _memory_used(self._process) > self._memory
 
     def _cut(self, reason: StopReason, cause: str = "") -> Result:
         self._process.kill()
@@ -117,7 +119,7 @@ class _Watch:
         return replace(self._best, seconds=replace(self._best.seconds, total=time.monotonic() - self._started))
 
 
-def _weight(process: Process) -> int:
+def _memory_used(process: Process) -> int:
     return sum(max(size - LIBRARIES, 0) for size in process.memory())
 
 

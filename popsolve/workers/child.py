@@ -15,9 +15,14 @@ from popsolve.errors import Error, internal
 from popsolve.result import Result
 from popsolve.workers import startup
 
-READY, PROGRESS, DONE, FAILED, OUT_OF_MEMORY = "ready", "progress", "done", "failed", "out of memory"
+# The kinds of messages to the parent.
+READY = "ready"  # the libraries are loaded, and a job starts
+PROGRESS = "progress"  # with what now runs, and the best result so far
+DONE = "done"  # with the job's answer
+FAILED = "failed"  # with the error
+OUT_OF_MEMORY = "out of memory"  # Python raised MemoryError
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # the option of Linux's prctl that sends a signal when the parent ends
 
 
 def serve(module: str) -> None:

@@ -11,6 +11,7 @@ from popsolve.workers.child import DONE, READY
 from popsolve.workers.process import Process
 
 _GRACE = 0.5  # seconds past the deadline
+_LONGEST_WAIT = 1e6  # seconds; a queue takes no infinite timeout
 
 
 class Crew:
@@ -19,7 +20,7 @@ class Crew:
     def __init__(self, size: int, module: str, one_thread: bool = True) -> None:
         self._size, self._module, self._one_thread = size, module, one_thread
         self._processes: list[Process] = []
-        self._owed: list[int] = []  # answers
+        self._owed: list[int] = []  # the answers that each helper has yet to give
         self.claim: Callable[[], None] | None = None  # takes in the answers to jobs that nobody waited for
 
     def start(self) -> range:
@@ -45,11 +46,12 @@ class Crew:
         """The answer to the last job; None if the helper has failed, or is late."""
         process, answer = self._processes[k], None
         while self._owed[k]:
-            kind, answer = process.receive(min(max(deadline - time.monotonic(), 0.0) + _GRACE, 1e6))
+            kind, answer = process.receive(min(max(deadline - time.monotonic(), 0.0) + _GRACE, _LONGEST_WAIT))
             if kind not in (READY, DONE):
                 process.kill()
                 return None
-            self._owed[k] -= kind == DONE
+            if kind == DONE:
+                self._owed[k] -= 1
         return answer
 
     def close(self) -> None:

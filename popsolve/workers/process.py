@@ -1,4 +1,4 @@
-"""A worker process from the outside: start it, talk to it, weigh it, kill it."""
+"""A worker process from the outside: start it, talk to it, measure its memory, kill it."""
 
 from __future__ import annotations
 
@@ -14,8 +14,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-GONE = "gone"
-_LISTING = 0.5  # seconds between two searches for descendants, which read every process of the system
+GONE = "gone"  # the kind of message that says that the process has ended
+_LISTING_INTERVAL = 0.5  # seconds between two searches for descendants, which read every process of the system
+_DRAIN_TIMEOUT = 1.0  # seconds to read what a killed process had sent
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # glibc would hand each large temporary array back to the system, and fault its pages in again: 5% of a run.
@@ -59,7 +60,7 @@ class Process:
 
         sizes = []
         with contextlib.suppress(psutil.Error):
-            if time.monotonic() > self._listed + _LISTING:
+            if time.monotonic() > self._listed + _LISTING_INTERVAL:
                 process = psutil.Process(self._child.pid)
                 self._family, self._listed = [process, *process.children(recursive=True)], time.monotonic()
         for process in self._family:
@@ -70,7 +71,7 @@ class Process:
     def kill(self) -> int:
         """End it, and give its exit code. What it had sent can still be received."""
         self._child.kill()
-        self._listener.join(1.0)
+        self._listener.join(_DRAIN_TIMEOUT)
         with contextlib.suppress(OSError):
             assert self._child.stdin
             self._child.stdin.close()
