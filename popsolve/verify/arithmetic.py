@@ -13,6 +13,8 @@ from popsolve.verify.fields import MAX_DEGREE, Invalid, Rational, require
 
 MAX_BITS = 1 << 16  # of any number that is formed
 MAX_PRODUCT = 2_000_000  # pairs of terms in one multiplication
+_BITS_AN_OPERATION = 256  # a number counts as one more operation for so many bits
+_FACTORS_AN_OPERATION = 8  # and a product of two terms for so many factors
 
 Monomial = tuple[int, ...]
 Range = tuple[Rational | None, Rational | None]  # None is an open side
@@ -33,7 +35,7 @@ class Arithmetic:
         bits = value.numerator.bit_length() + value.denominator.bit_length()
         if bits > MAX_BITS:
             raise Invalid(f"a number exceeds the limit of {MAX_BITS:,} bits")
-        self.spend(1 + (bits >> 8))
+        self.spend(1 + bits // _BITS_AN_OPERATION)
         return value
 
     def collect(self, total: Polynomial, terms: Iterable[tuple[Monomial, Rational]]) -> Polynomial:
@@ -51,7 +53,7 @@ class Arithmetic:
         pairs, degree = len(left) * len(right), max(map(len, left), default=0) + max(map(len, right), default=0)
         if pairs > MAX_PRODUCT or degree > MAX_DEGREE:
             raise Invalid(f"a product exceeds the limit of {MAX_PRODUCT:,} terms, or of degree {MAX_DEGREE:,}")
-        self.spend(1 + pairs * (degree >> 3))
+        self.spend(1 + pairs * (degree // _FACTORS_AN_OPERATION))
         return self.collect({}, ((tuple(sorted(a + b)), c * d) for a, c in left.items() for b, d in right.items()))
 
     def product(self, factors: Iterable[Polynomial]) -> Polynomial:
@@ -84,7 +86,8 @@ class Arithmetic:
             values = list(ends)
             for _ in range(k - 1):
                 values = [self._times(a, b) for a, b in zip(values, ends, strict=True)]
-            values += [(0, 0)] * (ends[0] < (0, 0) < ends[1])  # an even power is least there
+            if ends[0] < (0, 0) < ends[1]:
+                values.append((0, 0))  # an even power is least there
             return min(values), max(values)
 
         total = mpq(0)

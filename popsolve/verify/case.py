@@ -12,6 +12,8 @@ from popsolve.formats.statement import Node, Polynomial, Statement
 from popsolve.verify.arithmetic import Arithmetic
 from popsolve.verify.fields import MAX_DEGREE, Rational, index, items, number, require
 
+_LARGEST_POWER = MAX_DEGREE // 4  # |p| + q, of an exponent p/q that gets defining facts
+
 
 class Fact(NamedTuple):
     """A polynomial is ">=" or "==" 0. With ">>", the symmetric `matrix` is positive semidefinite."""
@@ -97,7 +99,7 @@ def first_case(statement: Statement, arithmetic: Arithmetic) -> Case:
 def is_algebraic(node: Node) -> bool:
     """Whether it has defining facts. Any other node is a free variable, which is safe, and seldom of use."""
     if node.function == "power":
-        return bool(abs(node.exponent.numerator) + node.exponent.denominator <= MAX_DEGREE // 4)
+        return bool(abs(node.exponent.numerator) + node.exponent.denominator <= _LARGEST_POWER)
     return node.function in ("sum", "abs")
 
 
@@ -113,4 +115,4 @@ def _defining(node: Node, y: Polynomial, arithmetic: Arithmetic) -> list[Fact]:
     # y = t^(p/q) gives y^q = t^p, or y^q t^-p = 1. A root needs t >= 0, and is itself >= 0.
     p, q = int(node.exponent.numerator), int(node.exponent.denominator)
     equation = arithmetic.add(dict(arithmetic.product([y] * q + [t] * -p)), arithmetic.product([t] * p), -1)
-    return [Fact("==", equation), *[Fact(">=", y), Fact(">=", t)] * (q > 1)]
+    return [Fact("==", equation), Fact(">=", y), Fact(">=", t)] if q > 1 else [Fact("==", equation)]

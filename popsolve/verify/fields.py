@@ -14,8 +14,8 @@ from gmpy2 import mpq
 from popsolve.formats.statement import Polynomial
 
 MAX_BYTES = 128 << 20  # after unpacking
-MAX_DIGITS = 4000
-MAX_DEGREE = 1000
+MAX_DIGITS = 4000  # characters of a number
+MAX_DEGREE = 1000  # of a monomial
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+/0*[1-9][0-9]*|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)")
 
 Rational = Any  # gmpy2.mpq
@@ -55,7 +55,7 @@ def load(path: str) -> tuple[Any, int]:
 def items(value: Any, *lengths: int) -> list[Any]:
     """A list, of one of these lengths if any is given."""
     if type(value) is not list or (lengths and len(value) not in lengths):
-        raise Invalid("expected a list" + f" of {' or '.join(map(str, lengths))} entries" * bool(lengths))
+        raise Invalid("expected a list" + (f" of {' or '.join(map(str, lengths))} entries" if lengths else ""))
     return value
 
 

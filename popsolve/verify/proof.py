@@ -12,9 +12,10 @@ from popsolve.verify.fields import Invalid, Rational, items, number, require, sp
 from popsolve.verify.point import objective_at
 from popsolve.verify.rules import Rules
 
-FORMAT = 1
+FORMAT = 1  # the version of certificates
 MAX_OPEN = 10_000  # branches that wait for their proof
-BASE_WORK, WORK_A_BYTE = 2_000_000, 100  # operations on short numbers
+BASE_WORK = 2_000_000  # operations on short numbers that any certificate may take
+WORK_A_BYTE = 100  # further ones for each of its bytes
 
 
 class Proved(NamedTuple):

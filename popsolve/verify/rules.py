@@ -12,6 +12,9 @@ from popsolve.verify.case import Case, Fact, direction
 from popsolve.verify.fields import Invalid, Rational, index, items, number, polynomial, require
 from popsolve.verify.sums import Sums
 
+_OPERATIONS_A_COPY = 10  # of a case, whatever its size
+_ITEMS_AN_OPERATION = 8  # bounds and facts that are copied for one more
+
 
 class Rules:
     def __init__(self, arithmetic: Arithmetic, goal: Rational | None) -> None:
@@ -98,5 +101,5 @@ class Rules:
         return []
 
     def _copy(self, case: Case) -> Case:
-        self.arithmetic.spend(10 + (2 * len(case.lower) + len(case.facts)) // 8)
+        self.arithmetic.spend(_OPERATIONS_A_COPY + (2 * len(case.lower) + len(case.facts)) // _ITEMS_AN_OPERATION)
         return case.copy()

@@ -17,12 +17,13 @@ from popsolve.verify.fields import Rational, number, polynomial
 from popsolve.verify.sums import Sums
 
 _LONGEST_NODE = 2000  # characters; a longer subexpression keeps its name
+_MOST_PLACES = 60  # after the decimal point
 
 
 def decimal(value: Rational, digits: int, down: bool) -> str:
     """Rounded down or up, to at least so many digits."""
     size = len(str(abs(value.numerator))) - len(str(value.denominator))
-    places = min(max(digits - size, 0), 60)
+    places = min(max(digits - size, 0), _MOST_PLACES)
     whole = (math.floor if down else math.ceil)(value * 10**places)
     text = str(abs(whole)).rjust(places + 1, "0")
     return "-" * (whole < 0) + (f"{text[:-places]}.{text[-places:]}".rstrip("0").rstrip(".") if places else text)
@@ -78,5 +79,7 @@ def _text(terms: Polynomial, names: list[str]) -> str:
     words = []
     for m, c in sorted(terms.items(), key=lambda term: (-len(term[0]), term[0])):
         powers = [names[i] + (f"^{k}" if (k := len(list(run))) > 1 else "") for i, run in groupby(m)]
-        words += [("- " if c < 0 else "+ ") + "*".join([str(abs(c))] * (abs(c) != 1 or not m) + powers)] * bool(c)
+        factors = powers if abs(c) == 1 and m else [str(abs(c)), *powers]
+        if c:
+            words.append(("- " if c < 0 else "+ ") + "*".join(factors))
     return " ".join(words).removeprefix("+ ") or "0"

@@ -14,6 +14,9 @@ from popsolve.verify.arithmetic import MAX_PRODUCT, ONE, Arithmetic, Range
 from popsolve.verify.case import Case
 from popsolve.verify.fields import Rational, index, items, monomial, number, polynomial, require
 
+_WORD_BITS = 128  # of a factor's entries, in counting the work
+_PRODUCTS_AN_OPERATION = 16  # of such words, which need no fractions
+
 
 class Frame:
     """The coordinates t of a sum: x = centre + unit t for the variables that it lists, and x = t for the others."""
@@ -118,8 +121,9 @@ class Sums:
         """Let v_i be a column of the factor times the basis, over the lines of row i: the sums of v_i v_j."""
         require(all(type(c) is int for line in factor for c in items(line)), "a factor has whole numbers only")
         require(len(basis) ** 2 <= MAX_PRODUCT, f"a Gram matrix exceeds the limit of {MAX_PRODUCT:,} entries")
-        words = 1 + max((c.bit_length() for line in factor for c in line), default=0) // 128
-        self.arithmetic.spend(len(basis) * (sum(map(len, factor)) * words**2 + sum(map(len, basis))) // 16)
+        words = 1 + max((c.bit_length() for line in factor for c in line), default=0) // _WORD_BITS
+        products = len(basis) * (sum(map(len, factor)) * words**2 + sum(map(len, basis)))
+        self.arithmetic.spend(products // _PRODUCTS_AN_OPERATION)
         forms: dict[tuple[int, int], dict] = {}
         for a in range(len(basis)):
             self.arithmetic.spend(a + 1)
