@@ -15,7 +15,7 @@ from popsolve.errors import LimitError, UsageError
 from popsolve.modelling.builders import least_squares, psd, quadratic, variables
 from popsolve.modelling.problem import Problem
 
-MAX_TERMS = 5_000_000
+MAX_TERMS = 5_000_000  # of a generated problem
 
 
 def _rosenbrock(n: int, sign: str = "free") -> Problem:
@@ -35,8 +35,8 @@ def _broyden_tridiagonal(n: int) -> Problem:
 def _broyden_banded(n: int) -> Problem:
     _check_size(n, 1, 45 * n)
     x = variables("x", n)
-    pull = list((1 + x) * x)
-    band = [sum(pull[max(0, i - 5) : i] + pull[i + 1 : i + 2]) for i in range(n)]
+    neighbour_terms = list((1 + x) * x)
+    band = [sum(neighbour_terms[max(0, i - 5) : i] + neighbour_terms[i + 1 : i + 2]) for i in range(n)]
     return Problem(minimize=least_squares(x * (2 + 5 * x**2) + 1 - band))
 
 

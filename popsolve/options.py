@@ -11,7 +11,7 @@ from typing import Any, Literal, TypedDict
 
 from popsolve.errors import UsageError
 
-AUTOMATIC_TIME_LIMIT = 300.0
+AUTOMATIC_TIME_LIMIT = 300.0  # seconds, unless an order or a limit is given
 
 # A parser takes command-line text or a Python value, and raises ValueError with what it expected.
 Parser = Callable[[Any], Any]
@@ -25,7 +25,8 @@ def _number(kind: type, least: float, strict: bool = False) -> Parser:
         except (TypeError, ValueError, OverflowError):
             valid = False
         if not valid or number < least or (strict and number == least):
-            raise ValueError(f"a {'whole ' * (kind is int)}number {'above' if strict else 'of at least'} {least:g}")
+            noun = "whole number" if kind is int else "number"
+            raise ValueError(f"a {noun} {'above' if strict else 'of at least'} {least:g}")
         return number
 
     return parse

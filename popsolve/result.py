@@ -215,9 +215,8 @@ class Result:
     def __repr__(self) -> str:
         figures = {"objective": self.objective, "bound": self.bound}
         parts = [self.status, *(f"{name} {value:.8g}" for name, value in figures.items() if value is not None)]
-        parts += ["verified" if self.verified else "not verified"] * (
-            self.bound is not None or self.status == "infeasible"
-        )
+        if self.bound is not None or self.status == "infeasible":
+            parts.append("verified" if self.verified else "not verified")
         return f"<Result {self.problem}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:

@@ -28,7 +28,8 @@ def with_own_files(jobs: list[Job], arguments: Namespace) -> list[Job]:
         if len(jobs) > 1 and _NAME not in path:
             example = os.path.join(os.path.dirname(path), _NAME + os.path.splitext(path)[1])
             raise UsageError(f"{flag(key)} writes one file for each problem: put {_NAME} in it, as in '{example}'")
-        if _NAME in path and _NAME not in (folder := os.path.dirname(path)) and folder:
+        folder = os.path.dirname(path)
+        if _NAME in path and folder and _NAME not in folder:
             with contextlib.suppress(OSError):  # the test of each file will say why
                 os.makedirs(folder, exist_ok=True)
 

@@ -17,7 +17,7 @@ def at_least(kind: type, least: float) -> Callable[[str], float]:
                 return value
         except ValueError:
             pass
-        raise ValueError(f"a {'whole ' * (kind is int)}number of at least {least}")
+        raise ValueError(f"a {'whole ' if kind is int else ''}number of at least {least}")
 
     return parse
 

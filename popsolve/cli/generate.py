@@ -13,7 +13,8 @@ from popsolve.errors import UsageError
 from popsolve.generate import FAMILIES, PARAMETERS, generate
 from popsolve.options import flag
 
-_WRITTEN = ("gms", "pop")
+_WRITTEN = ("gms", "pop")  # the formats that can be written
+_MOST_DIGITS = 18  # of the size
 
 
 def run(argv: list[str]) -> int:
@@ -34,7 +35,7 @@ def run(argv: list[str]) -> int:
     if len(arguments.words) != 2:
         parser.error(f"give a family and a size, as in `popsolve generate {next(iter(FAMILIES))} 10`")
     name, size = arguments.words
-    if not size.isascii() or not size.isdigit() or len(size) > 18:
+    if not size.isascii() or not size.isdigit() or len(size) > _MOST_DIGITS:
         raise UsageError(f"the size must be a whole number such as 100, not {size!r}")
     path = None if arguments.output == "-" else arguments.output
     if path is not None:

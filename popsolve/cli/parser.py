@@ -9,6 +9,9 @@ from typing import Any, NamedTuple, NoReturn
 from popsolve.cli import streams
 from popsolve.errors import UsageError
 
+_LEAST_SIMILARITY = 0.7  # difflib's ratio, from which a flag is suggested for a misspelt one
+_MOST_SUGGESTIONS = 3  # flags
+
 
 class Flag(NamedTuple):
     """`metavar` is None for a switch. `parse` raises ValueError with what it expected."""
@@ -59,9 +62,10 @@ class Parser(argparse.ArgumentParser):
         import difflib
 
         names = [flag.name for flag in self._flags]
-        close = [name for name in names if name.startswith(word)] or difflib.get_close_matches(word, names, 1, 0.7)
+        close = [name for name in names if name.startswith(word)]
+        close = close or difflib.get_close_matches(word, names, 1, _LEAST_SIMILARITY)
         if close:
-            raise UsageError(f"there is no option {word}; did you mean {' or '.join(close[:3])}?")
+            raise UsageError(f"there is no option {word}; did you mean {' or '.join(close[:_MOST_SUGGESTIONS])}?")
         self.error(f"there is no option {word}")
 
     def error(self, message: str) -> NoReturn:

@@ -13,6 +13,7 @@ from popsolve.batch.textfile import read_text
 from popsolve.errors import ParseError, UsageError
 from popsolve.modelling.problem import Problem
 
+_MOST_LISTED = 5  # names of missing variables in a message
 _SHAPE = 'a point is a JSON object of names and numbers, such as {"x1": 0.5, "x2": 3}'
 
 
@@ -65,8 +66,8 @@ def in_order(problem: Problem, values: dict[str, float], ignore_case: bool) -> l
         rest = Formula({m: -c / mpq(body.written[(z,)]) for m, c in body.written.items() if m != (z,)}, body.graph)
         point[z] = given[z] = rest.value(point)
     if missing := [name for k, name in enumerate(names) if k not in given]:
-        more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
-        raise UsageError(f"the point gives no value for {', '.join(missing[:5])}{more}")
+        more = f" and {len(missing) - _MOST_LISTED} more" if len(missing) > _MOST_LISTED else ""
+        raise UsageError(f"the point gives no value for {', '.join(missing[:_MOST_LISTED])}{more}")
     return point
 
 

@@ -47,8 +47,10 @@ def _show(summary: Summary, single: Result | None, arguments: Namespace) -> None
         streams.out(_report(summary, single, arguments.screen_level, sys.stdout))
         return
     # With no report on the screen, stderr still says why the exit status is not 0.
-    for result in summary.results if not single and not arguments.json else ():
-        streams.err(_error(result) * (result.file not in summary.excused))
+    if not single and not arguments.json:
+        for result in summary.results:
+            if result.file not in summary.excused:
+                streams.err(_error(result))
     if summary.baseline and (arguments.json or summary.regressions):
         from popsolve.report.canvas import Canvas
         from popsolve.report.table import draw_comparison

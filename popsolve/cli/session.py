@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 Runner = Callable[[list[Job]], Generator[Event | None, None, None]]
 
+_ECHO_INTERVAL = 1.0  # seconds in which a second signal counts as the first one, which wrappers pass on
+
 
 class Session:
     def __init__(self, jobs: list[Job], arguments: Namespace) -> None:
@@ -53,7 +55,7 @@ class Session:
 
         def interrupt(number: int, frame: object) -> None:
             nonlocal first
-            if first and time.monotonic() - first > 1.0:  # sooner, it is an echo: wrappers pass the signal on
+            if first and time.monotonic() - first > _ECHO_INTERVAL:
                 raise KeyboardInterrupt
             first = first or time.monotonic()
             self.cut_short = SIGNALLED + number

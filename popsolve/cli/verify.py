@@ -27,12 +27,13 @@ _FLAGS = [
     FORMAT,
     Flag("--json", None, "print only JSON"),
 ]
-_DIGITS = 12  # that are shown
+_OBJECTIVE_DIGITS = 12  # significant, that are shown
+_BOUND_DIGITS = 16  # significant, that are shown
 _RIGHT_DIGITS = 17  # of an irrational constant
-_DIGITS_OF_DOUBLES = 15
-_QUIET = 1.0  # seconds before progress shows
-_REFRESH = 0.2  # seconds between its updates
-_LONGEST_SHOWN = 300_000  # bytes of certificate
+_DIGITS_OF_DOUBLES = 15  # the same where it was rounded to a double
+_PROGRESS_DELAY = 1.0  # seconds before progress shows
+_REFRESH_INTERVAL = 0.2  # seconds between its updates
+_LONGEST_SHOWN = 300_000  # bytes of a certificate whose identity is shown
 
 
 class _Watch:
@@ -41,15 +42,18 @@ class _Watch:
     def __init__(self, certificate: Any, keep: bool) -> None:
         self.endings: list[tuple[Any, Case] | None] = []
         self._last: tuple[Any, Case] | None = None
-        self._certificate, self._keep, self._shown, self._split = certificate, keep, False, False
-        self._due = time.monotonic() + _QUIET if sys.stderr.isatty() else float("inf")
+        self._certificate, self._keep = certificate, keep
+        self._shown = False  # whether progress is on the screen
+        self._split = False  # whether the last step was a split
+        self._due = time.monotonic() + _PROGRESS_DELAY if sys.stderr.isatty() else float("inf")
 
     def __call__(self, position: int, step: Any, case: Case) -> None:
         if time.monotonic() > self._due:
-            self._due, self._shown = time.monotonic() + _REFRESH, True
+            self._due, self._shown = time.monotonic() + _REFRESH_INTERVAL, True
             streams.err(f"\rchecking step {position:,} of {len(self._certificate['steps']):,}")
         if self._keep and isinstance(step, list):
-            rule, shaved, self._split = step[:1], self._split, step[:1] == ["split"]
+            rule, shaved = step[:1], self._split
+            self._split = rule == ["split"]
             if step[:3] == ["bound", len(case.lower) - 1, ">="] or (rule == ["empty"] and not shaved):
                 self._last = step, case.copy()
             if rule in (["close"], ["empty"]) and not shaved:  # a side that ends at once only tightens the box
@@ -58,7 +62,8 @@ class _Watch:
                 self._last = None
 
     def clear(self) -> None:
-        streams.err("\r\x1b[K" * self._shown)
+        if self._shown:
+            streams.err("\r\x1b[K")
 
 
 def run(argv: list[str]) -> int:
@@ -73,7 +78,8 @@ def run(argv: list[str]) -> int:
     problem = formats.read(file, arguments.format)
     for warning in problem.warnings:
         streams.warn(f"warning: {printable(file)}: {printable(warning)}")
-    statement, (certificate, length) = stated(problem), _load(path)
+    statement = stated(problem)
+    certificate, length = _load(path)
     watch = _Watch(certificate, arguments.show and length <= _LONGEST_SHOWN)
     record = {"schema": SCHEMA, "version": VERSION, "file": file, "certificate": path, "sense": statement.sense}
     try:
@@ -129,10 +135,10 @@ def _verdict(statement: Statement, proved: Proved, digits: int) -> str:
     if proved.bound is None:
         lines = ["Proved: the problem is infeasible."]
     else:
-        bound = show.decimal(proved.bound, _DIGITS + 4, down=low)
+        bound = show.decimal(proved.bound, _BOUND_DIGITS, down=low)
         lines = [f"Proved: the {extreme} is at {'least' if low else 'most'} {bound}"]
         if proved.objective is not None:
-            ends = [bound, show.decimal(proved.objective, _DIGITS, down=not low)][:: 1 if low else -1]
+            ends = [bound, show.decimal(proved.objective, _OBJECTIVE_DIGITS, down=not low)][:: 1 if low else -1]
             lines.append(f"The certificate's point is exactly feasible, so the {extreme} lies in\n[{', '.join(ends)}]")
         else:
             lines.append("The certificate has no exactly feasible point, so this is a bound only.")

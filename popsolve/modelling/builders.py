@@ -23,7 +23,7 @@ from popsolve.modelling.expression import (
     flatten,
 )
 from popsolve.modelling.maxcut import cut_problem
-from popsolve.modelling.problem import DOMAINS, Problem, Variable
+from popsolve.modelling.problem import DOMAINS, SYMMETRY_TOLERANCE, Problem, Variable
 
 
 def variables(
@@ -62,7 +62,7 @@ def _spread(what: str, values: Any, default: float | None, shape: tuple[int, ...
     except (TypeError, ValueError, OverflowError):
         raise UsageError(f"{what} must be a number, or one number for each variable") from None
     if any(value is not None and (math.isnan(value) or (default is None and math.isinf(value))) for value in spread):
-        raise UsageError(f"{what} must not be NaN" + " or infinite" * (default is None))
+        raise UsageError(f"{what} must not be NaN" + (" or infinite" if default is None else ""))
     return spread
 
 
@@ -131,7 +131,7 @@ def max_cut(W: Any, name: str = "max-cut") -> Problem:
     nodes, entries = _entries("W", W, None)
     weights = {(i, j): w for i, j, w in entries}
     for (i, j), w in weights.items():
-        if not math.isclose(weights.get((j, i), 0), w, rel_tol=1e-13):
+        if not math.isclose(weights.get((j, i), 0), w, rel_tol=SYMMETRY_TOLERANCE):
             raise UsageError(f"W must be symmetric, but W[{i}, {j}] differs from W[{j}, {i}]")
     return cut_problem(nodes, [(i, j, w) for i, j, w in entries if i < j], name)
 

@@ -26,6 +26,8 @@ Domain = Literal["real", "integer", "spin"]
 
 DOMAINS = ("real", "integer", "binary", "spin")
 INFINITE_BOUND = 1e20  # what modelling tools write for "no bound"
+SYMMETRY_TOLERANCE = 1e-13  # relative, between a matrix's entry and its mirror image
+_MOST_LISTED = 20  # lengths of rows in a message
 
 
 def lower_bound(value: float) -> float:
@@ -106,7 +108,7 @@ class MatrixConstraint:
         """From a matrix as a user gave it. Entries may differ from their mirror images by rounding alone."""
         size = len(rows)
         if not size or any(len(row) != size for row in rows):
-            lengths = ", ".join(str(len(row)) for row in rows[:20]) or "0"
+            lengths = ", ".join(str(len(row)) for row in rows[:_MOST_LISTED]) or "0"
             raise UsageError(f"a matrix inequality needs a square matrix, not {size} rows of {lengths} entries")
         for i in range(size):
             for j in range(i):
@@ -114,7 +116,8 @@ class MatrixConstraint:
                     continue
                 called = rows[i][j].functions or rows[j][i].functions
                 a, b = (entry.written if called else entry.expanded for entry in (rows[i][j], rows[j][i]))
-                if not all(math.isclose(a.get(m, 0), b.get(m, 0), rel_tol=1e-13) for m in a.keys() | b.keys()):
+                pairs = ((a.get(m, 0), b.get(m, 0)) for m in a.keys() | b.keys())
+                if not all(math.isclose(c, d, rel_tol=SYMMETRY_TOLERANCE) for c, d in pairs):
                     raise UsageError(
                         f"the matrix is not symmetric: row {j + 1}, column {i + 1} differs from "
                         f"row {i + 1}, column {j + 1}"
