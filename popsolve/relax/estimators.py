@@ -18,6 +18,7 @@ from popsolve.presolve.model import Link, Model
 
 _CELLS = 96  # on which the error of a polynomial is bounded
 _HIGHEST_DEGREE = 4  # of an interpolating polynomial
+_UNDERFLOW = 1e-280  # added to each error bound, for values too small to have a relative error
 _STEEPEST = 1e9  # a slope: an SDP or an LP can do nothing with a steeper line
 _LARGEST_CONSTANT = 1e30  # nor with a larger constant
 _THINNEST = 1e-9  # relative: on a narrower interval the function's range says all
@@ -104,7 +105,7 @@ def _estimators(function: Function, low: float, high: float, degree: int, near: 
         ends = function.value(np, np.array([low, high]))
         chord = np.array([ends.mean(), (ends[1] - ends[0]) / 2])
         if convexity:  # a chord through the ends needs only the margin of its two values
-            size = np.abs(ends).max() + 1e-280 + abs(chord[1] * centre / radius) / 100
+            size = np.abs(ends).max() + _UNDERFLOW + abs(chord[1] * centre / radius) / 100
             chord[0] += convexity * 4 * enclosures.MARGIN * size
             found.append((-convexity, centre, radius, tuple(chord.tolist())))
             guesses = []
@@ -149,7 +150,7 @@ def _tangents(function: Function, convexity: int, low: float, high: float, near:
             distance = 2 * min(t - low, high - t)
         else:
             distance = high - low
-        error_bound = enclosures.MARGIN * abs(value) + 1e-280 + slope_error * distance
+        error_bound = enclosures.MARGIN * abs(value) + _UNDERFLOW + slope_error * distance
         found.append((convexity, t, 1.0, (value - convexity * error_bound, slope)))
     return found
 
@@ -167,5 +168,5 @@ def _error(function: Function, p: Floats, low: float, high: float, centre: float
     below, above = enclosures.image(function, t[:-1], t[1:])
     lowest = np.fmax(np.minimum(errors[:-1], errors[1:]) - steepest * step / 2, below - fitted[1:] - drift)
     highest = np.fmin(np.maximum(errors[:-1], errors[1:]) + steepest * step / 2, above - fitted[1:] + drift)
-    margin = 4 * enclosures.MARGIN * float(np.abs(values).max() + np.abs(p).sum()) + 1e-280
+    margin = 4 * enclosures.MARGIN * float(np.abs(values).max() + np.abs(p).sum()) + _UNDERFLOW
     return float(lowest.min()) - margin, float(highest.max()) + margin

@@ -10,6 +10,7 @@ from popsolve.effort import Work
 from popsolve.relax.quadratic import Framed
 
 _DRAWS = 48  # random hyperplanes
+_LEAST_DIVISOR = 1e-9  # a draw is divided by its first coordinate, or by at least this
 _MOVES_A_VARIABLE = 2  # the most that coordinate descent makes
 _LEAST_GAIN = 1e-9  # of a move, relative to the largest coefficient
 _REASSIGNMENT_SWEEPS = 4  # the most over all groups
@@ -24,7 +25,8 @@ def rounded(framed: Framed, moments: Floats, constrained: bool, rng: np.random.G
     values, vectors = np.linalg.eigh(moments)
     draws = rng.normal(size=(_DRAWS, len(values))) @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
     draws = np.vstack([moments[0], draws * np.where(draws[:, :1] < 0, -1.0, 1.0)])
-    z = np.where(framed.spins, np.where(draws < 0, -1.0, 1.0), np.clip(draws / np.maximum(draws[:, :1], 1e-9), -1, 1))
+    clipped = np.clip(draws / np.maximum(draws[:, :1], _LEAST_DIVISOR), -1, 1)
+    z = np.where(framed.spins, np.where(draws < 0, -1.0, 1.0), clipped)
     z[:, 0] = 1.0
     if not constrained:
         return _descend(framed, z)[:, 1:]

@@ -43,6 +43,7 @@ _RAY_TOLERANCE = 1e-9  # of a ray's residual, relative to its objective
 
 # Steps.
 _MOST_EXTRA_CORRECTORS = 5  # after Mehrotra's own
+_LEAST_INVERSE_STEP = 1e-9  # the step to the boundary is at most 1 over this
 _FULL_STEP = 1.02  # a step to the boundary beyond which no further corrector is tried
 _LEAST_STEP_FRACTION = 0.85  # of the step to the boundary
 _STEP_FRACTION_RANGE = 0.14  # added to that, in proportion to the corrector's step length
@@ -163,7 +164,7 @@ class _System:
             dw, dz = newton.refine(dw, dz, dtau * cost - eta * state.rd, self.accuracy)
             state.inexact |= newton.residual > self.accuracy or state.schur.regularised
         ds, dkappa = centre - dz, (pair - state.kappa * dtau) / tau
-        steepest = state.scaling.descent(max(1e-9, -dtau / tau, -dkappa / state.kappa), ds, dz)
+        steepest = state.scaling.descent(max(_LEAST_INVERSE_STEP, -dtau / tau, -dkappa / state.kappa), ds, dz)
         return _Direction(dw, ds, dz, dtau, dkappa, 1 / steepest)
 
 

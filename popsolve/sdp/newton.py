@@ -11,6 +11,7 @@ from popsolve.sdp.schur import Schur
 
 _MOST_CG_STEPS = 6  # of conjugate gradients, in one refinement
 _CG_PROGRESS = 0.5  # refinement goes on while each step cuts the residual to this share
+_REPAIR_TOLERANCE = 1e-16  # the residual that a repair of the dual aims at
 
 
 class Newton:
@@ -65,7 +66,8 @@ class Newton:
     def repair(self, z: Floats, right: Floats) -> Floats:
         """The dual matrices nearest to z, in the scaled norm, with A'(z) = right."""
         missing = right - self._lmi.adjoint(z)
-        return z + self.unscale(self.refine(np.zeros_like(right), np.zeros_like(z), missing, 1e-16)[1])
+        _, correction = self.refine(np.zeros_like(right), np.zeros_like(z), missing, _REPAIR_TOLERANCE)
+        return z + self.unscale(correction)
 
     def _symmetric(self, z: Floats) -> Floats:
         # The equations do not see a skew part, but the cone does, and scaling back would magnify it.
