@@ -19,8 +19,8 @@ _READERS = {
     "phc": "phc",
     "mc": "maxcut",
     "nl": "nl.model",
-    "lp": "lp",
-    "pip": "lp",
+    "lp": "lp.model",
+    "pip": "lp.pip",
 }
 _WRITERS = {"gms": "gams.writer", "pop": "pop.writer"}
 FORMATS = tuple(_READERS)

@@ -34,6 +34,15 @@ def quoted(text: str, position: int = 0) -> str:
     return f"the character U+{ord(match[1]):04X} ({unicodedata.name(match[1], 'unprintable').lower()})"
 
 
+def not_a_number(word: str) -> ParseError:
+    """For `nan`, which a program prints where a computation failed or data were missing."""
+    return ParseError(f"'{word}' stands for a missing or undefined number; correct the data that the file came from")
+
+
+def misplaced_infinity(word: str) -> ParseError:
+    return ParseError(f"'{word}' is infinite, so it may be a bound but no part of an expression")
+
+
 def too_deep(text: str) -> int | None:
     """The position of the first bracket beyond the nesting limit."""
     if len(text) <= MAX_NESTING or sum(map(text.count, PARTNER)) <= MAX_NESTING:

@@ -25,6 +25,7 @@ from popsolve.formats.gams.symbols import (
     VariableSymbol,
     described,
 )
+from popsolve.formats.omissions import warn_of_omitted_rows
 from popsolve.formats.reader import Reader
 from popsolve.formats.source import Source
 from popsolve.modelling.problem import Problem, Sense, Variable
@@ -37,6 +38,7 @@ _MODEL_TYPES = ("nlp", "lp", "qcp", "dnlp", "mip", "minlp", "miqcp", "cns", *_RE
 
 
 def read(source: Source, name: str) -> Problem:
+    warn_of_omitted_rows(source, "*")
     statements = _Statements(source)
     statements.parse("program", statements.view)
     return statements.problem(name)
