@@ -6,7 +6,6 @@ import gmpy2
 from gmpy2 import mpfr, mpq
 
 _RULES = {
-    "abs": abs,
     "arctan": gmpy2.atan,
     "errorf": lambda t: gmpy2.erfc(-t / gmpy2.sqrt(2)) / 2,
     "log of a base": lambda t: gmpy2.log(t) if t else mpfr(-1e6),
@@ -17,6 +16,8 @@ _RULES = {
 
 def call(function, t):
     """A fraction; None where the function is undefined, or beyond all range."""
+    if function.name == "abs":  # exactly, or |t| - t could fall below 0, and out of the domain of a root
+        return abs(Fraction(*map(int, mpq(t).as_integer_ratio())))
     with gmpy2.context(precision=300):
         t = mpfr(mpq(t))
         if function.exponent is not None or function.degree:

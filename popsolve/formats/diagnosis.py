@@ -11,6 +11,7 @@ from popsolve.errors import Error, ParseError
 
 MAX_NESTING = 5000
 PARTNER = {"(": ")", "[": "]", "{": "}"}
+NAN = re.compile(r"nan(?:\(\w*+\))?", re.IGNORECASE)  # as C libraries print it
 _DEEPER = dict.fromkeys(PARTNER, 1) | dict.fromkeys(PARTNER.values(), -1)
 _BRACKET = re.compile(r"[()\[\]{}]")
 

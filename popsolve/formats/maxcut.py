@@ -7,6 +7,7 @@ from collections import Counter
 
 from popsolve.algebra import numbers
 from popsolve.errors import Error, LimitError, ParseError
+from popsolve.formats import diagnosis
 from popsolve.formats.source import Source
 from popsolve.modelling.maxcut import cut_problem
 from popsolve.modelling.problem import Problem
@@ -28,7 +29,9 @@ def read(source: Source, name: str) -> Problem:
         if nodes > MAX_NODES:
             raise LimitError(f"{nodes:,} nodes exceed the node limit of {MAX_NODES:,}")
         edges: Counter[tuple[int, int, numbers.Number]] = Counter()
+        widths = []  # the number of fields in each line
         for fields in lines:
+            widths.append(len(fields))
             position = fields[0].start()
             if len(fields) not in (2, 3):
                 raise ParseError("an edge is two nodes and a weight, separated by blanks, as in: 1 2 0.5")
@@ -48,9 +51,19 @@ def read(source: Source, name: str) -> Problem:
         position = header[1].start()
         if edges.total() != count:
             raise ParseError(f"{count} edges are announced, but {edges.total()} are listed")
+        if _may_be_cut(source.text, widths):
+            source.warn_of_open_end()
         return cut_problem(nodes, ((i - 1, j - 1, w) for i, j, w in edges.elements()), name, source.file)
     except Error as error:
         raise source.locate(error, position, text) from None
+
+
+def _may_be_cut(text: str, widths: list[int]) -> bool:
+    """Whether the last line may have lost digits, or its weight."""
+    last_line = text.rpartition("\n")[2]
+    if not widths or not last_line.strip() or re.search("[#%]", last_line):
+        return False
+    return not last_line[-1].isspace() or widths[-1] == 2
 
 
 def _is_count(text: str) -> bool:
@@ -59,6 +72,8 @@ def _is_count(text: str) -> bool:
 
 def _weight(text: str) -> numbers.Number:
     match = _WEIGHT.fullmatch(text)
+    if diagnosis.NAN.fullmatch(text.lstrip("+-")):
+        raise diagnosis.not_a_number(text[:40])
     if not match:
         raise ParseError(f"the weight {text[:40]!r} is no number" + "; write decimals with a point" * ("," in text))
     return numbers.number(match[2]) * (-1 if match[1] == "-" else 1)

@@ -38,6 +38,11 @@ class Source:
             line = (self.text if view is None else view).count("\n", 0, position) + 1
             self.warnings.append(f"Line {line}: {message}.")
 
+    def warn_of_open_end(self) -> None:
+        """For a format in which a cut inside the last line leaves a valid file."""
+        message = "the last line has no line end, so it may have been cut short; if it is whole, end it"
+        self.warn(message, len(self.text))
+
     def locate(self, error: E, position: int, view: str | None = None) -> E:
         """The error, placed at an offset into `view`: the text itself, or what a reader has made of it."""
         view = self.text if view is None else view

@@ -42,6 +42,11 @@ def test_a_file_that_is_cut_short_is_refused(data):
             popsolve.parse(data[:end], "nl")
 
 
+def test_a_file_that_is_cut_inside_its_last_number_draws_a_warning():
+    assert "cut short" in popsolve.parse(TEXT.removesuffix(".0\n"), "nl").warnings[0]
+    assert not popsolve.parse(TEXT.removesuffix("\n") + " # remark", "nl").warnings
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -49,7 +54,7 @@ def test_a_file_that_is_cut_short_is_refused(data):
         ("o 5\nv 0\nn 2.0", "o 13\nv 0", "floor"),
         ("0 1.0 3.5", "5 1 1", "complementarity"),
         ("C 0", "S 0 1 sosno\n0 1\nC 0", "special ordered"),
-        ("C 0", "F 0 1 -1 gsl\nC 0", "imported"),
+        ("C 0", "F 0 1 -1 gsl\nC 0", "imported functions such as gsl"),
     ],
 )
 def test_what_is_refused_by_name(old, new, cause):

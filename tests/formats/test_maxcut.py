@@ -31,7 +31,7 @@ def test_the_example_graphs_by_brute_force(name, best, count):
         ("3 1\n0 2 1", 2, "numbered from 1 to 3"),
         ("3 1\n1 4 1", 2, "numbered from 1 to 3"),
         ("3 1\n1 2 1,5", 2, "with a point"),
-        ("3 1\n1 2 nan", 2, "no number"),
+        ("3 1\n1 2 heavy", 2, "no number"),
         ("3 1\n1 2 1e999", 2, "number limit"),
         ("3 1\n1 2 3 4", 2, "two nodes and a weight"),
         ("3 2\n1 2 1\n2 1 1", 3, "listed twice"),
@@ -41,3 +41,15 @@ def test_the_example_graphs_by_brute_force(name, best, count):
 def test_refused(text, line, words):
     error = refusal(text, "mc")
     assert error.line == line and words in error.message
+
+
+@pytest.mark.parametrize(("ending", "weight"), [("2 3 25", 25), ("2 3 2", 2), ("2 3 ", 1), ("2 3", 1)])
+def test_a_last_line_without_its_end_is_read_with_a_warning(ending, weight):
+    problem = popsolve.parse(f"3 2\n1 2 7\n{ending}", "mc")
+    assert value(problem, (1, -1, 1)) == 7 + weight
+    assert problem.warnings[0].startswith("Line 3") and "cut short" in problem.warnings[0]
+
+
+@pytest.mark.parametrize("ending", ["2 3 25\n", "2 3\r\n", "2 3 25 ", "2 3 25 # the last", "2 3 25\n  "])
+def test_a_whole_last_line_draws_none(ending):
+    assert not popsolve.parse(f"3 2\n1 2 7\n{ending}", "mc").warnings

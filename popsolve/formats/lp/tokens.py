@@ -15,7 +15,7 @@ from popsolve.modelling.problem import Relation
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+(?!#(?:INF|IND|[QS]NAN)))"
     r"|(?P<infinity>(?i:inf(?:inity)?|∞)(?![^\s\-+*^<>=\]]))"
-    r"|(?P<nan>1\.#[A-Z]++|(?i:nan(?:\(\w*+\))?)(?![^\s\-+*^<>=\]]))"  # as C libraries print it
+    rf"|(?P<nan>1\.#[A-Z]++|(?i:{diagnosis.NAN.pattern})(?![^\s\-+*^<>=\]]))"  # Windows printed 1.#IND
     r"|(?P<remark>(?:[#%!]++(?!\S)|/[/*]))"
     r"|(?P<relation>[<>]=?|=[<>=]?|[≤≥])"
     r"|(?P<name>[^\s\d\-+*^/<>=:\[\].](?:[^\s\-+*^<>=≤≥:\[\]]++|\[[^\s\[\]^*]*+\])*+)"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from popsolve.algebra import numbers
 from popsolve.algebra.numbers import Number
 from popsolve.errors import ParseError, UnsupportedError
+from popsolve.formats import diagnosis
 
 _LINES = 10
 _FIELD = re.compile(r"(?:\s++|#.*)*+([^\s#]*)")
@@ -71,9 +72,17 @@ class Fields:
             raise ParseError(f"expected a whole number, but found {word[:40]!r}")
         return int(word)
 
-    def real(self) -> Number:
-        """An infinity is a float."""
+    def real(self, may_be_missing: bool = False) -> Number:
+        """An infinity is a float, and so is a NaN where it is allowed."""
+        value = self._real()
+        if isinstance(value, float) and math.isnan(value) and not may_be_missing:
+            raise diagnosis.not_a_number("nan")
+        return value
+
+    def _real(self) -> Number:
         if not (match := _NUMBER.fullmatch(word := self._word())):
+            if diagnosis.NAN.fullmatch(word.lstrip("+-")):
+                return math.nan
             raise ParseError(f"expected a number, but found {word[:40]!r}")
         size = numbers.number(match[2]) if match[2] else math.inf
         return -size if match[1] == "-" else size
@@ -110,8 +119,8 @@ class BinaryFields(Fields):
     def integer(self, short: bool = False) -> int:
         return int(self._unpack("h" if short else "i"))
 
-    def real(self) -> Number:
-        return value if math.isinf(value := self._unpack("d")) else numbers.from_float(value)
+    def _real(self) -> Number:
+        return numbers.from_float(value) if math.isfinite(value := self._unpack("d")) else value
 
     def name(self) -> str:
         return str(self._unpack(f"{max(self.integer(), 0)}s").decode("latin-1"))

@@ -10,6 +10,7 @@ from popsolve.algebra.graph import Sum, add_into
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats import source as sources
+from popsolve.formats.nl.census import Census
 from popsolve.formats.nl.fields import BinaryFields, Fields, Header
 from popsolve.formats.nl.operators import Operators
 from popsolve.formats.source import Source
@@ -50,12 +51,15 @@ class _Model:
         self._objectives: list[Sum] = [{} for _ in range(objectives)]
         self._sides: list[tuple[Number, Number]] = []
         self._sense: Sense = "min"
-        self._seen: dict[str, int] = dict.fromkeys("COJGb", 0)
+        self._census = Census(source, header)
 
     def problem(self, name: str) -> Problem:
         while letter := self._fields.letter():
             self._segment(letter)
-        self._check_whole()
+        self._census.check()
+        self._operators.check_angles(self._variables)
+        if any(group and not 0 <= group.start < group.stop <= len(self._variables) for group in self._header.integers):
+            raise ParseError("the header announces more integers than it has room for")
         for k in (k for group in self._header.integers for k in group):
             self._variables[k] = self._variables[k].restricted("integer")
         if len(self._objectives) > 1:
@@ -64,51 +68,51 @@ class _Model:
         rows = [row for k in range(len(self._bodies)) for row in self._rows(k)]
         return Problem._of(self._variables, objective, rows, sense=self._sense, name=name, file=self._source.file)
 
-    def _check_whole(self) -> None:
-        seen, (jacobian, gradients, *_) = self._seen, self._header.lines[7]
-        counts = (len(self._bodies), len(self._objectives), jacobian, gradients, 1)
-        if (
-            any(seen[letter] < count for letter, count in zip("COJGb", counts, strict=True))
-            or len(self._sides) < counts[0]
-        ):
-            raise ParseError("the file lacks segments that its header announces: it has been cut short")
-        if any(group and not 0 <= group.start < group.stop <= len(self._variables) for group in self._header.integers):
-            raise ParseError("the header announces more integers than it has room for")
-
     def _segment(self, letter: str) -> None:
         fields, operators = self._fields, self._operators
         if letter in "CJ":
-            body = self._bodies[fields.index(len(self._bodies), "constraint")]
+            k = fields.index(len(self._bodies), "constraint")
+            self._add_part(letter, k, self._bodies[k])
         elif letter in "OG":
-            body = self._objectives[k := fields.index(len(self._objectives), "objective")]
+            k = fields.index(len(self._objectives), "objective")
             if letter == "O" and fields.integer() and not k:
                 self._sense = "max"
-        if letter in "CO":
-            add_into(body, operators.expression())
-            self._seen[letter] += 1
-        elif letter in "JG":
-            add_into(body, self._linear(count := fields.integer()))
-            self._seen[letter] += count
+            self._add_part(letter, k, self._objectives[k])
         elif letter == "V":
             k, count, _ = fields.integer(), fields.integer(), fields.integer()
             operators.define(k, add_into(self._linear(count), operators.expression()))
         elif letter == "r":
+            self._census.note(letter)
             self._sides = [self._range() for _ in self._bodies]
         elif letter == "b":
+            self._census.note(letter)
             self._variables = [v.within(*map(numbers.precise, self._range())) for v in self._variables]
-            self._seen[letter] += 1
         else:
             self._hint(letter)
+
+    def _add_part(self, letter: str, k: int, body: Sum) -> None:
+        """The nonlinear or the linear part of a constraint or an objective."""
+        self._census.note(letter, k)
+        if letter in "JG":
+            count = self._fields.integer()
+            add_into(body, self._linear(count))
+            self._census.entries[letter] += count
+        else:
+            add_into(body, self._operators.expression())
+        if letter == "C":
+            self._census.nonlinear_entries[k] = len(self._operators.mentioned)
 
     def _hint(self, letter: str) -> None:
         """The segments that change no problem, and those that are refused."""
         fields = self._fields
         if letter in "xd":
             for _ in range(fields.integer()):
-                k, value = fields.index(len(self._variables if letter == "x" else self._bodies), "entry"), fields.real()
+                k = fields.index(len(self._variables if letter == "x" else self._bodies), "entry")
+                value = fields.real(may_be_missing=True)
                 if letter == "x" and abs(value) < math.inf:
                     self._variables[k] = replace(self._variables[k], start=float(value))
         elif letter in "kK":
+            self._census.note("k")
             for _ in range(fields.integer()):
                 fields.integer()
         elif letter == "S":
@@ -116,17 +120,18 @@ class _Model:
             values = [(fields.integer(), fields.real() if kind & 4 else fields.integer())[1] for _ in range(count)]
             if name in _SOS_SUFFIXES and any(values):
                 raise UnsupportedError("special ordered sets are not supported; state them with binary variables")
-        elif letter in "FL":
-            raise UnsupportedError(
-                f"{'imported functions' if letter == 'F' else 'logical constraints'} are not supported"
-            )
+        elif letter == "F":
+            _, _, _, name = fields.integer(), fields.integer(), fields.integer(), fields.name()
+            raise UnsupportedError(f"imported functions such as {name[:40]}() are not supported")
+        elif letter == "L":
+            raise UnsupportedError("logical constraints are not supported; state them with binary variables")
         else:
             raise ParseError(f"{letter!r} starts no segment of an .nl file")
 
     def _linear(self, count: int) -> Sum:
         total: Sum = {}
         for _ in range(count):
-            add_into(total, self._operators.variable(), self._operators.finite()[()])
+            add_into(total, self._operators.variable(), self._operators.finite())
         return total
 
     def _range(self) -> tuple[Number, Number]:
