@@ -36,6 +36,21 @@ def test_sympy():
             popsolve.Problem(minimize=x, subject_to=[row])
 
 
+@pytest.mark.parametrize("assumptions", [{"complex": True}, {"imaginary": True}, {"real": False}])
+def test_a_sympy_symbol_that_is_declared_complex_is_refused(assumptions):
+    sympy = pytest.importorskip("sympy")
+    for z in (sympy.Symbol("z", **assumptions), sympy.IndexedBase("z", **assumptions)[1]):
+        with pytest.raises(popsolve.Error, match="declared complex") as caught:
+            popsolve.Problem(minimize=z**2)
+        assert caught.value.kind == "unsupported"
+
+
+@pytest.mark.parametrize("assumptions", [{}, {"real": True}, {"complex": True, "real": True}, {"finite": True}])
+def test_any_other_sympy_symbol_is_real(assumptions):
+    x = pytest.importorskip("sympy").Symbol("x", **assumptions)
+    assert prove(popsolve.Problem(minimize=x**2 + 2 * x), -1).verified
+
+
 def test_values_and_display():
     x, other = popsolve.variables("x", (2, 2), lower=[[1, 2], [3, 4]]), popsolve.variables("other")
     problem = popsolve.Problem(minimize=x.sum(), name="<b>")

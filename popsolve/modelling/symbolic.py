@@ -88,6 +88,12 @@ class Translator:
         return [self._walk(item, change) for item in items]
 
     def _variable(self, symbol: Any) -> Unknown:
+        # A plain symbol is not known to be complex, and a real one is known to be both.
+        if symbol.is_real is False or (symbol.is_complex and not symbol.is_real):
+            raise UnsupportedError(
+                f"the symbol {symbol} is declared complex or not real, but variables are real; "
+                "declare it with real=True, or state its real and imaginary parts as two symbols"
+            )
         variable = Variable(str(symbol)).restricted("integer" if symbol.is_integer else "real")
         step = float(bool(symbol.is_integer and symbol.is_nonzero))
         if symbol.is_nonzero and not symbol.is_integer:
