@@ -88,6 +88,29 @@ def test_the_protocol(tmp_path, monkeypatch, capsys):
     assert main([str(tmp_path / "stub.nl"), "-AMPL", "gaps=1"]) == 2 and "'gap'" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("environment", "arguments"),
+    [
+        ("", ['memory_limit="2G"', 'certificate="a b=c.json"', 'verified="yes"']),
+        ("", ["memory_limit='2 G'", "certificate", '"a b=c.json"']),
+        ("", ['memory_limit "2G"', "certificate=a b=c.json"]),
+        ('memory_limit="2 G" certificate="a b=c.json"', []),
+        ("certificate = 'first one.json'", ['certificate = "a b=c.json"']),
+    ],
+)
+def test_a_value_may_stand_in_quotes(environment, arguments, tmp_path, monkeypatch):
+    (tmp_path / "stub.nl").write_text(TEXT)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("popsolve_options", environment)
+    assert main(["stub", "-AMPL", *arguments]) == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a b=c.json", "stub.nl", "stub.sol"]
+
+
+@pytest.mark.parametrize(("argument", "cause"), [('memory_limit="2G', "never closed"), ('memory_limit=""', "a size")])
+def test_a_quoted_value_is_checked(argument, cause, capsys):
+    assert main(["stub", "-AMPL", argument, "gap=1e-4"]) == 2 and cause in capsys.readouterr().err
+
+
 @pytest.fixture
 def pyomo(monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
