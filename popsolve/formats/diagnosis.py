@@ -44,6 +44,14 @@ def misplaced_infinity(word: str) -> ParseError:
     return ParseError(f"'{word}' is infinite, so it may be a bound but no part of an expression")
 
 
+def check_is_no_number(name: str) -> None:
+    """For a name that is about to become a variable without a declaration."""
+    if NAN.fullmatch(name):
+        raise not_a_number(name)
+    if name.lower() in ("inf", "infinity"):
+        raise misplaced_infinity(name)
+
+
 def too_deep(text: str) -> int | None:
     """The position of the first bracket beyond the nesting limit."""
     if len(text) <= MAX_NESTING or sum(map(text.count, PARTNER)) <= MAX_NESTING:

@@ -74,6 +74,8 @@ def _weight(text: str) -> numbers.Number:
     match = _WEIGHT.fullmatch(text)
     if diagnosis.NAN.fullmatch(text.lstrip("+-")):
         raise diagnosis.not_a_number(text[:40])
+    if text.lstrip("+-").lower() in ("inf", "infinity"):
+        raise ParseError("a weight cannot be infinite; write a large number")
     if not match:
         raise ParseError(f"the weight {text[:40]!r} is no number" + "; write decimals with a point" * ("," in text))
     return numbers.number(match[2]) * (-1 if match[1] == "-" else 1)

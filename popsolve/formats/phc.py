@@ -9,6 +9,7 @@ from lark import Token
 from popsolve.algebra.formula import Formula
 from popsolve.algebra.graph import Sum
 from popsolve.errors import ParseError, UnsupportedError
+from popsolve.formats import diagnosis
 from popsolve.formats.arithmetic import Arithmetic
 from popsolve.formats.source import Source
 from popsolve.modelling.problem import Constraint, Problem, Variable
@@ -52,6 +53,7 @@ class _System(Arithmetic):
     def lookup(self, name: str) -> Sum:
         if name in ("i", "I"):
             raise UnsupportedError(f"'{name}' is the imaginary unit in a .phc file, and coefficients must be real")
+        diagnosis.check_is_no_number(name)
         return {(self.indices.setdefault(name, len(self.indices)),): 1}
 
     def equation(self, terms: Sum, semicolon: Token) -> Formula:

@@ -10,6 +10,8 @@ import popsolve
 FOLDER = Path(__file__).parent.parent / "faults" / "writers"
 EXPECTED = {path: path.read_text().partition("\n")[0].split("expect:")[1].split() for path in sorted(FOLDER.iterdir())}
 CAUSES = {
+    "free_index.pop": "'x_i' is one variable, and does not stand for x_1",
+    "imaginary_unit.pop": "not the imaginary unit",
     "scip_comment.pip": "'e' (nonlinear)",
 }
 

@@ -11,6 +11,7 @@ from popsolve.algebra import numbers
 from popsolve.algebra.graph import Sum, add_into
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, ParseError, UnsupportedError
+from popsolve.formats import diagnosis
 from popsolve.formats.arithmetic import Arithmetic
 from popsolve.formats.gams import errors as gams_errors
 from popsolve.formats.gams.symbols import ScalarSymbol, Symbols, VariableSymbol
@@ -19,6 +20,7 @@ from popsolve.modelling.problem import Constraint, Relation
 
 _RELATIONS: dict[str, Relation] = {"e": "==", "l": "<=", "g": ">="}
 _CONSTANTS = {"eps": 0, "inf": math.inf, "yes": 1, "no": 0}
+MISSING_VALUES = ("na", "undf", "nan")  # GAMS has the first two, and other programs print the last
 _SIMPLE_VALUE = re.compile(r"([-+\s]*+)(?:((?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?)|([a-z_][\w.]*+))\s*", re.I | re.A)
 _OVER_A_SET = re.compile(r"\b(sum|prod|smin|smax)\s*[(\[{]", re.IGNORECASE)
 
@@ -75,13 +77,15 @@ class Expressions(Arithmetic):
             return {(symbol.index,): 1}
         value = self._value_of(name)
         if isinstance(value, float):
-            raise ParseError(f"'{name}' is infinite, so it may be a bound but no part of an expression")
+            raise diagnosis.misplaced_infinity(name)
         return {(): value}
 
     def _value_of(self, written: str) -> Number:
         name, _, attribute = written.partition(".")
         if not attribute and name.lower() in (*_CONSTANTS, "pi") and name.lower() not in self.symbols:
             return self.pi() if name.lower() == "pi" else _CONSTANTS[name.lower()]
+        if name.lower() in MISSING_VALUES and name.lower() not in self.symbols:
+            raise diagnosis.not_a_number(name)
         symbol = self.symbols.find(name, "variable", "scalar")
         if isinstance(symbol, ScalarSymbol) and not attribute:
             if symbol.value is None:

@@ -15,7 +15,7 @@ from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats.diagnosis import did_you_mean
 from popsolve.formats.gams import errors as gams_errors
 from popsolve.formats.gams import text as gams_text
-from popsolve.formats.gams.expressions import Expressions
+from popsolve.formats.gams.expressions import MISSING_VALUES, Expressions
 from popsolve.formats.gams.symbols import (
     EquationSymbol,
     ModelSymbol,
@@ -171,7 +171,7 @@ class _Statements(Reader):
         if attribute not in _ATTRIBUTES:
             hint = did_you_mean(attribute, _ATTRIBUTES[:3]) or "; bounds are .lo, .up and .fx"
             raise ParseError(f"a variable has no attribute '.{attribute}'{hint}")
-        if attribute == "l" and text.strip().lower() in ("na", "undf") and text.strip().lower() not in self.symbols:
+        if attribute == "l" and text.strip().lower() in MISSING_VALUES and text.strip().lower() not in self.symbols:
             variable.level = None
         elif attribute == "prior":
             variable.continuous = self._is_infinite(text, position)

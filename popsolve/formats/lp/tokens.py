@@ -13,7 +13,7 @@ from popsolve.formats import diagnosis
 from popsolve.modelling.problem import Relation
 
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+(?!#(?:INF|IND|[QS]NAN)))"
+    r"(?P<number>(?!1\.#[A-Z])(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)"
     r"|(?P<infinity>(?i:inf(?:inity)?|∞)(?![^\s\-+*^<>=\]]))"
     rf"|(?P<nan>1\.#[A-Z]++|(?i:{diagnosis.NAN.pattern})(?![^\s\-+*^<>=\]]))"  # Windows printed 1.#IND
     r"|(?P<remark>(?:[#%!]++(?!\S)|/[/*]))"

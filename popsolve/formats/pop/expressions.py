@@ -11,6 +11,8 @@ from popsolve.algebra.graph import Sum
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats import diagnosis
 from popsolve.formats.arithmetic import Arithmetic
+from popsolve.formats.pop.free_indices import FreeIndices
+from popsolve.formats.pop.imaginary import UNITS, is_meant_as_unit
 from popsolve.formats.pop.slips import slips
 from popsolve.formats.pop.text import IMPLIED, PopText
 from popsolve.formats.source import Source
@@ -41,6 +43,7 @@ class Expressions(Arithmetic):
 
     def index(self, name: str) -> int:
         if name not in self.indices:
+            diagnosis.check_is_no_number(name)
             if RESERVED.fullmatch(name):
                 advice = "; write 's.t.' for subject to" if name.lower() == "st" else ""
                 raise ParseError(f"'{name}' is a reserved word, and cannot stand in an expression{advice}")
@@ -88,6 +91,10 @@ class Expressions(Arithmetic):
     def diagnose(self, text: str, position: int) -> tuple[Error, int]:
         start = text.rfind(";", 0, position) + 1
         before, rest = text[start:position].strip(), text[position : position + 40]
+        if re.search(r"\bnan$", before[-4:], re.IGNORECASE):
+            return diagnosis.not_a_number(before[-3:]), position
+        if (infinity := re.search(r"\binf(?:inity)?$", before[-9:], re.IGNORECASE)) and rest[:1] not in ";":
+            return diagnosis.misplaced_infinity(infinity[0]), position
         if before.isalpha() and rest[:1] not in ";" and (hint := diagnosis.did_you_mean(before, _KEYWORDS, 0.75)):
             return ParseError(f"'{before}' is no keyword{hint}"), text.index(before, start)
         if rest.startswith(".."):
@@ -131,6 +138,28 @@ class Expressions(Arithmetic):
             self.prepared.warn(message, self.first_use(name))
         if "e" in self.indices and self.indices["e"] not in declared and (power := _EULER.search(self.view)):
             self.prepared.warn("'e' is a variable here; the exponential function is exp(...)", power.start())
+
+    def check_free_indices(self, declared: set[int], used: set[int], in_objective: set[int]) -> None:
+        """A name that is only bounded has no effect, so that is refused."""
+        families = FreeIndices([*self.indices, *self.definitions])
+        undeclared = ((name, k) for name, k in self.indices.items() if k not in declared)
+        doubts = ((name, families.doubt(name, k in used, k in in_objective)) for name, k in undeclared)
+        for name, doubt in islice(((name, doubt) for name, doubt in doubts if doubt), _MOST_SLIPS):
+            if self.indices[name] not in used:
+                raise self.locate(ParseError(doubt), self.first_use(name))
+            self.prepared.warn(doubt, self.first_use(name))
+
+    def warn_of_imaginary_units(self, declared: set[int]) -> None:
+        for name in UNITS:
+            k = self.indices.get(name)
+            if k is None or k in declared or self.variables[k] != Variable(name):
+                continue
+            if is_meant_as_unit(name, self.view, self.indices):
+                message = (
+                    f"'{name}' is a real variable here, not the imaginary unit; state real and imaginary parts apart. "
+                    f"If it is meant, declare it with: real {name}"
+                )
+                self.prepared.warn(message, self.first_use(name))
 
     def first_use(self, name: str) -> int:
         match = re.search(rf"(?<!\w){re.escape(name)}(?![\w\[])", self.view)

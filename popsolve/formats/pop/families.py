@@ -168,6 +168,8 @@ class _Writer:
         with contextlib.suppress(SyntaxError, ValueError, RecursionError):
             if len(text) <= _LONGEST_INDEX and re.fullmatch(r"[-+*\w ()<>=!]+", text):
                 return value(ast.parse(re.sub(r"\b(\d+) *(?=[^\W\d]|\()", r"\1*", text), mode="eval").body)
+        if text in ("i", "j", "k"):
+            raise ParseError(f"the index '{text}' has no value; write 'for {text} in 1..3', or 'let {text} = 3' first")
         raise ParseError(f"'{text[:40]}' must be a whole number; define a size first, as in: let n = 5")
 
     def _spend(self, characters: int) -> None:

@@ -42,6 +42,7 @@ _LATEX = [  # each takes the innermost braces, and all are repeated
 _DEEPEST = 20
 _SUMMAND = re.compile(r"(sum|prod)<([^<>]*)>")
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_LOWERED_LETTERS = str.maketrans("ᵢⱼₖₙ", "ijkn")
 _BRACKETED = re.compile(r"\b(sqrt|exp|log|ln|sin|cos|tan|tanh|arctan|abs)\[([^\[\]\n]*+)\]", re.IGNORECASE)
 _CALLED = re.compile(r"(?<![\w.])([^\W\d]\w*+)\( *([0-9]+(?: *, *[0-9]+)*) *\)")
 _NO_INDEX = {*FUNCTIONS, "sqr", "norm", "power", "pow", "div", "pi", "in", "minimize", "maximize", "sum", "prod"}
@@ -58,6 +59,7 @@ def as_typed(source: Source, text: str) -> str:
         text = _from_latex(source, text)
     if not text.isascii():
         text = re.sub(r"[₀-₉]++(?=[^\W\d⁰¹²³⁴-⁹])", r"\g<0> ", text).translate(_LOWERED)
+        text = re.sub("[ᵢⱼₖₙ]+", lambda match: "_" + match[0].translate(_LOWERED_LETTERS), text)
         text = re.sub(r"(?m)^([ \t]*)[•◦]", r"\1 ", text)
     text = re.sub(r"(?<=[\w)\] ])\.(?=[*/^])", " ", text.replace("&&", ", "))
     if "[" in text and not re.search(r"(?im)^\s*variables\b", text):

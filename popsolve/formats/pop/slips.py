@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 _PIECE = re.compile(r"[^\W\d_][\d_]*")
 _CALL = re.compile(r"(sqrt|exp|log|ln|sin|cos|tan|abs|pi)([a-z]\d*|\d+)")
+_IMAGINARY_PARTS = {"iy": "x", "jy": "x", "ib": "a", "jb": "a"}  # as in x + iy, each with its real part
 
 
 def slips(
@@ -38,6 +39,8 @@ def _doubt(name: str, pieces: list[str], uses: Counter[str], known: set[str]) ->
         return f"perhaps {'pi*' + call[2] if call[1] == 'pi' else f'{call[1]}({call[2]})'} was meant"
     if name in ("Pi", "PI"):
         return "the constant is pi"
+    if (real := _IMAGINARY_PARTS.get(name)) in known and f"{name[0]}{real}" not in known:
+        return f"there is no imaginary unit, so state {real} and {name[1]} as two real variables"
     if 1 < len(pieces) <= 4 and "".join(pieces) == name and not any(piece.endswith("_") for piece in pieces):
         usual = set(name) <= set("xyzw") or set(name) <= set("abc") or all(piece[-1].isdigit() for piece in pieces)
         if usual or (len(pieces) <= 3 and name.islower() and all(uses[piece] > 1 for piece in pieces)):

@@ -45,6 +45,7 @@ class _Statements(Constraints):
         self.sense: Sense = "min"
         self.caption: Token | None = None
         self.declared: set[int] = set()
+        self.typed: set[int] = set()  # declared only with a domain, as a whole family might be
         self.strict = False  # a `variables` statement promises that all of them are declared
 
     def program(self, *statements: object) -> None:
@@ -158,6 +159,10 @@ class _Statements(Constraints):
             if name in self.definitions:
                 raise ParseError(f"'{name}' is defined by 'let', so it cannot be a variable")
             self.pi_names.discard(name)
+            if domains[0] == Domain():
+                self.typed.discard(self.index(name))
+            elif self.index(name) not in self.declared:
+                self.typed.add(self.index(name))
             self.declared.add(self.index(name))
             for domain in domains:
                 self.restrict({(self.index(name),): 1}, domain)
@@ -186,6 +191,8 @@ class _Statements(Constraints):
         bodies += [entry for matrix in self.matrices for row in matrix.rows for entry in row]
         wanted, bound = goal.variables, set[int]().union(*(body.variables for body in bodies[1:]))
         self.check_names(self.declared, wanted | bound, self.strict)
+        self.check_free_indices(self.declared - (self.typed - wanted - bound), wanted | bound, wanted)
+        self.warn_of_imaginary_units(self.declared)
         bound |= {k for k, v in enumerate(self.variables) if v.lower > -math.inf or v.upper < math.inf}
         if not self.strict:
             self.warn_of_slips(self.declared, wanted, bound)
