@@ -1,6 +1,7 @@
 """Each folder here holds what one release stored, and a program written against it. They are never regenerated."""
 
 import csv
+import gzip
 import json
 import re
 import shutil
@@ -12,6 +13,7 @@ import pytest
 from command import popsolve, records
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+CERTIFICATES = [path for folder in RELEASES for path in sorted(folder.glob("certificates/*.json.gz"))]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -37,12 +39,22 @@ def fields(record, prefix=""):
 
 
 def test_there_is_a_release():
-    assert RELEASES
+    assert RELEASES and CERTIFICATES
 
 
 def test_its_program_runs(release):
     run = subprocess.run([sys.executable, "program.py"], cwd=release, capture_output=True, text=True, timeout=300)
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("certificate", CERTIFICATES, ids=lambda path: f"{path.parent.parent.name}-{path.name}")
+def test_its_certificates_prove_the_same_bounds(certificate):
+    problem = certificate.parent.parent / "problems" / certificate.name.removesuffix(".json.gz")
+    stored = json.loads(gzip.decompress(certificate.read_bytes()))
+    run = popsolve("verify", problem, certificate, "--json")
+    checked = json.loads(run.stdout)
+    assert run.returncode == 0 and checked["proved"]
+    assert (checked["sense"], checked["bound"]) == (stored["sense"], stored["bound"])
 
 
 def test_its_flags_remain(release):
