@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMPILED := $(wildcard kernel/* popsolve/*/*.pxd) $(shell grep -rl '^import cython' popsolve --include='*.py')
 
 .PHONY: demo test bench clean
 
@@ -17,9 +18,9 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(CASES)
 
 clean:
-	rm -rf .venv popsolve/sdp/*.so build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
+	rm -rf .venv $(shell find popsolve -name '*.so') build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache
 
-.venv/.base: pyproject.toml setup.py $(wildcard kernel/*)
+.venv/.base: pyproject.toml setup.py $(COMPILED)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
 	touch $@

@@ -75,8 +75,7 @@ class _Meter:
 _meter = ContextVar("meter", default=_Meter())  # noqa: B039 - outside a run, nothing reads it but for differences
 
 
-def spend(work: Work | float) -> None:
-    work = work if isinstance(work, Work) else Work(calls=work / RATES.calls)
+def spend(work: Work) -> None:
     meter = _meter.get()
     meter.work += work
     meter.seconds += work.seconds

@@ -56,6 +56,18 @@ def _text(value: Any) -> str:
     return str(value)
 
 
+def _point(value: Any) -> str | dict[str, float]:
+    try:
+        if not isinstance(value, Mapping):
+            return _text(value)
+        point = {str(name): x if type(x) is int else float(x) for name, x in value.items()}
+        if all(map(math.isfinite, point.values())):
+            return point
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError("the name of a point file, or finite values by name")
+
+
 def _export(value: Any) -> str:
     if not _text(value).lower().endswith((".dat-s", ".mat")):
         raise ValueError("a file name that ends in .dat-s or .mat")
@@ -179,6 +191,9 @@ class Options:
     certificate: str | None = _option(
         None, _text, "FILE", "search", "write a proof of the bound that `verify` checks; .gz packs it", "none"
     )
+    debug_solution: str | dict[str, float] | None = _option(
+        None, _point, "FILE", "solver", "a feasible point: fail at the first step that cuts it off", "none"
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -239,3 +254,4 @@ class Keywords(TypedDict, total=False):
     solver_log: str | os.PathLike[str] | None
     detail_file: str | os.PathLike[str] | None
     certificate: str | os.PathLike[str] | None
+    debug_solution: str | os.PathLike[str] | Mapping[str, float] | None

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,3 +39,30 @@ def split_by(labels: Ints) -> list[Ints]:
     """The indices of each label, in the order of the labels."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The concatenation of range(start, start + count)."""
+    return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+def accumulate(places: Ints, values: Floats, size: int) -> Floats:
+    """The sum of the values at each place."""
+    return np.bincount(places, values, size).astype(float, copy=False)
+
+
+def largest(values: Floats) -> float:
+    """The maximum norm."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+@cache
+def is_compiled() -> bool:
+    """Whether the install could compile the modules that are written for Cython."""
+    spec = find_spec("popsolve.algebra.sweeps")
+    return spec is not None and not str(spec.origin).endswith(".py")
+
+
+def for_loops(array: NDArray[Any]) -> Any:
+    """As those modules read it fastest: itself where they are compiled, and else as a list."""
+    return np.ascontiguousarray(array) if is_compiled() else array.tolist()

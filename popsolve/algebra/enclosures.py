@@ -1,7 +1,6 @@
-"""Ranges and inverse images of the functions, on arrays of intervals. The caller silences NumPy's warnings.
+"""Slopes and linear bands of the functions, on arrays of intervals. The caller silences NumPy's warnings.
 
-NumPy's functions are taken to be right to a relative 1e-12, which is thousands of times their documented error.
-An empty interval has lower > upper.
+NumPy's functions are taken to be as accurate as `univariate` takes the C library's.
 """
 
 from __future__ import annotations
@@ -9,10 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats, Mask
-from popsolve.algebra.functions import ABS, INVERSE, LOG_OF_BASE, XLOGX, Function, Rule
+from popsolve.algebra.functions import ABS, INVERSE, Function
+from popsolve.algebra.univariate import MARGIN
 
-MARGIN = 1e-12
-_TINY, _HUGE = 1e-300, 1e300
+_TINY = 1e-300  # above what underflow loses
+_HUGE = 1e300  # below what overflows
 
 
 def widened(lower: Floats, upper: Floats, margin: float = MARGIN) -> Box:
@@ -26,8 +26,8 @@ def meets(function: Function, points: tuple[float, ...], lower: Floats, upper: F
     """For each point, whether the interval may hold it or one of its repetitions."""
     if not (period := function.period):
         return [(lower <= c + MARGIN * abs(c)) & (upper >= c - MARGIN * abs(c)) for c in points]
-    doubt = MARGIN * (1 + np.abs(lower) + np.abs(upper))
-    return [~(np.ceil((lower - c) / period - doubt) > (upper - c) / period + doubt) for c in points]
+    error = MARGIN * (1 + np.abs(lower) + np.abs(upper))
+    return [~(np.ceil((lower - c) / period - error) > (upper - c) / period + error) for c in points]
 
 
 def is_smooth(function: Function, lower: Floats, upper: Floats) -> Mask:
@@ -78,71 +78,19 @@ def band(function: Function, lower: Floats, upper: Floats) -> tuple[Floats, Floa
     return slope, low - margin, high + margin
 
 
-def image(function: Function, lower: Floats, upper: Floats) -> Box:
-    start = np.maximum(lower, function.lowest)
-    low, high = _range(function, function.value, function.turns, start, upper)
-    low, high = np.maximum(low, function.range[0]), np.minimum(high, function.range[1])
-    undefined = (upper < start) | (function.open & (upper <= function.lowest))
-    if function is INVERSE:
-        undefined |= (lower == 0) & (upper == 0)
-        low, high = np.where(lower >= 0, np.maximum(low, 0.0), low), np.where(upper <= 0, np.minimum(high, 0.0), high)
-    return np.where(undefined, np.inf, low), np.where(undefined, -np.inf, high)
-
-
 def slopes(function: Function, lower: Floats, upper: Floats) -> Box:
     """Of all chords within the interval."""
     if function is ABS:
         return np.where(lower > 0, 1.0, -1.0), np.where(upper < 0, -1.0, 1.0)
-    low, high = _range(function, function.slope, function.flexes, np.maximum(lower, function.lowest), upper)
-    return (low - MARGIN, high + MARGIN) if function.turns else (low, high)  # near a turn its terms may cancel
-
-
-def _range(function: Function, rule: Rule, critical: tuple[float, ...], lower: Floats, upper: Floats) -> Box:
+    lower, flexes = np.maximum(lower, function.lowest), function.flexes
     # The sign of a zero picks the side of a pole.
-    a, b = rule(np, lower + 0.0), rule(np, np.where((upper == 0) & (lower < 0), -0.0, upper + 0.0))
+    a, b = function.slope(np, lower + 0.0), function.slope(np, np.where((upper == 0) & (lower < 0), -0.0, upper + 0.0))
     low, high = np.fmin(a, b), np.fmax(a, b)
-    for c, inside in zip(critical, meets(function, critical, lower, upper), strict=True):
-        extreme = rule(np, np.array(c))
+    for c, inside in zip(flexes, meets(function, flexes, lower, upper), strict=True):
+        extreme = function.slope(np, np.array(c))
         low, high = np.where(inside, np.fmin(low, extreme), low), np.where(inside, np.fmax(high, extreme), high)
     poles = [(lower < 0) & (upper > 0)] if function is INVERSE else meets(function, function.poles, lower, upper)
     for inside in poles:
         low, high = np.where(inside, -np.inf, low), np.where(inside, np.inf, high)
-    return widened(low, high)
-
-
-def preimage(function: Function, lower: Floats, upper: Floats, least: Floats, most: Floats) -> Box:
-    """What is left of the interval when the function's value lies between `least` and `most`."""
-    lower, (least, most) = np.maximum(lower, function.lowest), widened(least, most)
-    if function is ABS or function is INVERSE:
-        halves = []
-        for sign in (1, -1):
-            small, large = (least, most) if function is ABS or sign > 0 else (-most, -least)
-            small = np.maximum(small, 0.0)
-            near, far = (
-                (small, large)
-                if function is ABS
-                else widened(np.where(large > 0, 1 / large, np.inf), 1 / (small + 0.0))
-            )
-            ends = (np.maximum(near, 0.0), far) if sign > 0 else (-far, -np.maximum(near, 0.0))
-            a, b = np.maximum(lower, ends[0]), np.minimum(upper, ends[1])
-            halves.append((np.where((a <= b) & (large >= 0), a, np.inf), np.where((a <= b) & (large >= 0), b, -np.inf)))
-        return np.minimum(halves[0][0], halves[1][0]), np.maximum(halves[0][1], halves[1][1])
-    if function.inverse is None:
-        if function is XLOGX or function.name == "cosh":  # both outgrow |t| beyond 3
-            return np.maximum(lower, -np.maximum(most, 3.0)), np.minimum(upper, np.maximum(most, 3.0))
-        return lower, upper
-    bottom, top = function.range
-    below, above = (
-        least <= bottom + MARGIN * abs(bottom) * (bottom > -np.inf),
-        most >= top - MARGIN * abs(top) * (top < np.inf),
-    )
-    a, b = function.inverse(np, np.clip(least, bottom, top)), function.inverse(np, np.clip(most, bottom, top))
-    if function.exponent is not None and function.exponent < 0:
-        a, b = widened(b, a, 1e3 * MARGIN)
-    else:
-        a, b = (
-            np.where(least >= top - MARGIN, -np.inf, a),
-            np.where((most <= bottom + MARGIN) & (bottom < 0), np.inf, b),
-        )
-        a, b = widened(np.where(below, -np.inf, a), np.where(above, np.inf, b), 1e3 * MARGIN)
-    return np.fmax(lower, a if function is not LOG_OF_BASE else np.where(a > 1e-290, a, 0.0)), np.fmin(upper, b)
+    low, high = widened(low, high)
+    return (low - MARGIN, high + MARGIN) if function.turns else (low, high)  # near a turn its terms may cancel

@@ -25,7 +25,7 @@ class Function:
     """`value`, `slope` and `bend` are f, f' and f'' on arrays, with their limits at the ends of the domain.
 
     `series` is f on one of FLINT's power series of balls. Between `turns` f is monotone, and between `flexes` f' is;
-    these and the `poles` repeat with the `period`. `inverse` is for a function that is monotone throughout.
+    these and the `poles` repeat with the `period`.
     """
 
     name: str
@@ -33,7 +33,7 @@ class Function:
     slope: Rule
     bend: Rule
     series: Callable[[Any], Any]
-    inverse: Rule | None = None
+    parameter: float = 1.0  # what `univariate` needs to tell it from others of its name
     lowest: float = -_INF  # argument
     open: bool = False  # it is undefined at `lowest`
     range: tuple[float, float] = (-_INF, _INF)
@@ -58,6 +58,11 @@ class Function:
         if self.weight is not None:
             return softplus, (self.weight,)
         return (named, (self.name,)) if self.exponent is None else (power, (self.exponent,))
+
+    @property
+    def rising(self) -> bool:
+        """Throughout its domain."""
+        return not (self.turns or self.poles or self.degree) and (self.weight is not None or self.parameter > 0)
 
     @property
     def total(self) -> bool:
@@ -86,7 +91,7 @@ def power(exponent: Rational) -> Function:
         lambda np, t: p * t ** (p - 1),
         lambda np, t: p * (p - 1) * t ** (p - 2),
         series=lambda s: (s.log() * top / bottom).exp(),
-        inverse=lambda np, y: y ** (1 / p),
+        parameter=p,
         lowest=0.0,
         open=p < 0,
         range=(0.0, _INF),
@@ -119,10 +124,10 @@ def exponential(base: Rational) -> Function:
         lambda np, t: rate * np.exp(rate * t),
         lambda np, t: rate**2 * np.exp(rate * t),
         lambda s: (s * _constant(s, base).log()).exp(),
-        lambda np, y: np.log(y) / rate,
         range=(0.0, _INF),
         asymptotic=True,
         base=base,
+        parameter=rate,
     )
 
 
@@ -149,6 +154,7 @@ def softplus(weight: Rational) -> Function:
         range=(0.0, _INF),
         asymptotic=True,
         weight=weight,
+        parameter=shift,
     )
 
 
@@ -164,7 +170,7 @@ def _logarithm(name: str, base: int | None) -> Function:
         lambda np, t: 1 / (unit * t),
         lambda np, t: -1 / (unit * t * t),
         lambda s: s.log() / (0 * s + base).log() if base else s.log(),
-        lambda np, y: np.exp(unit * y),
+        parameter=unit,
         lowest=0.0,
         open=True,
     )
@@ -189,7 +195,7 @@ def _density(np: Any, t: Any) -> Any:
 
 
 _TABLE = [
-    Function("exp", _exp, _exp, _exp, lambda s: s.exp(), lambda np, y: np.log(y), range=(0.0, _INF), asymptotic=True),
+    Function("exp", _exp, _exp, _exp, lambda s: s.exp(), range=(0.0, _INF), asymptotic=True),
     _logarithm("log", None),
     _logarithm("log2", 2),
     _logarithm("log10", 10),
@@ -213,6 +219,7 @@ _TABLE = [
         lambda np, t: -np.log(t) - 1,
         lambda np, t: -1 / t,
         lambda s: -s * s.log(),
+        parameter=-1.0,
         lowest=0.0,
         range=(-_INF, 0.36787944117145),
         turns=(1 / math.e,),
@@ -264,7 +271,6 @@ _TABLE = [
         lambda np, t: 1 / (1 + t * t),
         lambda np, t: -2 * t / (1 + t * t) ** 2,
         lambda s: s.atan(),
-        lambda np, y: np.tan(y),
         range=(-1.570796326794897, 1.570796326794897),
         flexes=(0.0,),
     ),
@@ -274,7 +280,6 @@ _TABLE = [
         lambda np, t: np.cosh(t) ** -2.0,
         lambda np, t: -2 * np.tanh(t) * np.cosh(t) ** -2.0,
         lambda s: 1 - 2 / ((2 * s).exp() + 1),
-        lambda np, y: np.arctanh(y),
         range=(-1.0, 1.0),
         asymptotic=True,
         flexes=(0.0,),
@@ -285,7 +290,6 @@ _TABLE = [
         lambda np, t: np.cosh(t),
         lambda np, t: np.sinh(t),
         lambda s: (s.exp() - (-s).exp()) / 2,
-        lambda np, y: np.arcsinh(y),
         flexes=(0.0,),
     ),
     Function(
@@ -304,7 +308,6 @@ _TABLE = [
         _density,
         lambda np, t: -t * _density(np, t),
         lambda s: (-s / _root_of_two(s)).erfc() / 2,
-        lambda np, y: _special().ndtri(y),
         range=(0.0, 1.0),
         asymptotic=True,
         flexes=(0.0,),

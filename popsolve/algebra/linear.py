@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from gmpy2 import mpq, powmod
 
-from popsolve.algebra.exact import Rational
+from popsolve.algebra.exact import Monomial, Rational, Terms
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -72,6 +72,25 @@ def remainder(row: dict[Key, Rational], pivots: dict[Key, dict[Key, Rational]]) 
         for key, c in pivots[pivot].items():
             left[key] = left.get(key, 0) - row[pivot] * c
     return {key: c for key, c in left.items() if c}
+
+
+def cancelling(
+    columns: Mapping[Key, Terms], residual: Terms, monomials: Collection[Monomial], most_entries: int
+) -> dict[Key, Rational] | None:
+    """Multiples of the columns whose sum equals the residual on these monomials. Earlier columns are used first.
+
+    None if there are none, or if the system has too many entries.
+    """
+    rows: dict[Monomial, dict[Any, Rational]] = {m: {None: residual[m]} if m in residual else {} for m in monomials}
+    used = []
+    for key, terms in columns.items():
+        for m in (shared := terms.keys() & rows.keys()):
+            rows[m][key] = terms[m]
+        if shared:
+            used.append(key)
+    if len(rows) * len(used) > most_entries or None in (pivots := echelon(list(rows.values()), [*used, None])):
+        return None
+    return {key: row[None] for key, row in pivots.items() if None in row}
 
 
 def is_semidefinite(matrix: Sequence[Sequence[Rational]]) -> bool:

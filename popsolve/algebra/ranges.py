@@ -102,7 +102,7 @@ def _power(base: Range, exponent: int) -> Range:
 def _call(function: Function, argument: Range) -> Range:
     import numpy as np
 
-    from popsolve.algebra.enclosures import image
+    from popsolve.algebra import univariate
 
     low, high = argument
     if function is INVERSE:
@@ -110,8 +110,7 @@ def _call(function: Function, argument: Range) -> Range:
             return _EVERYTHING
         return Range(_inverse(high, -math.inf), _inverse(low, math.inf))
     with np.errstate(all="ignore"):
-        ends = image(function, np.array(exact.round_down(low.value)), np.array(exact.round_up(high.value)))
-    least, most = map(float, ends)
+        least, most = map(float, univariate.of(function).image(exact.round_down(low.value), exact.round_up(high.value)))
     if not least <= most:
         return _EVERYTHING
     strict = function.asymptotic or (function.exponent is not None and argument.is_positive)

@@ -9,8 +9,8 @@ from popsolve.batch.expected import Expected
 from popsolve.batch.matching import match
 from popsolve.batch.optima import parse_optima
 from popsolve.batch.saved import parse_lines
-from popsolve.batch.textfile import read_text
 from popsolve.errors import ParseError, UsageError
+from popsolve.formats.textfile import read_text
 from popsolve.report.summary import Difference, Summary
 from popsolve.report.words import status_words
 

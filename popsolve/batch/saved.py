@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from popsolve.batch.job import Job
 from popsolve.batch.records import from_record
-from popsolve.batch.textfile import read_text
 from popsolve.errors import Error, FileError, ParseError
 from popsolve.files import write_atomically
+from popsolve.formats.textfile import read_text
 from popsolve.result import Result
 
 FORMAT = 1  # of the `saved` member; the rest of a line is the result JSON, with its own `schema`

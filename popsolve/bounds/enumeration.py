@@ -14,20 +14,26 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Box, Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.algebra.chordal import maximal_cliques
-from popsolve.algebra.exact import Rational, Terms
-from popsolve.presolve.model import Model
+from popsolve.algebra.exact import Terms
+from popsolve.bounds.evidence import DualBound, Enclosure
+from popsolve.effort import Work
 
+NAME = "enumeration over a tree of cliques"
 _MOST_STATES = 2**25  # of one clique
-_SECONDS_A_STATE, _SECONDS_A_PRODUCT, _SECONDS_A_CLIQUE = 6e-9, 4e-11, 4e-4
+_CALLS_A_TABLE = 200
+_ENTRIES_A_STATE = 6  # of each table
+_FLOPS_A_STATE = 2.4  # for each monomial of half the variables
 
 
 class Elimination:
-    """`seconds` is infinite if the model is of no such kind, or too wide."""
+    """`work` is None if the model is of no such kind, or too wide."""
 
-    def __init__(self, model: Model, box: Box) -> None:
-        self._model, self.seconds, self.memory = model, math.inf, 0.0
+    def __init__(self, within: Enclosure) -> None:
+        model, box = within.model, within.box
+        self._within, self._model, self.memory = within, model, 0.0
+        self.work: Work | None = None
         counts = box[1] - box[0] + 1
         if not model.integer.all() or model.links or model.matrices or not (model.n and counts.max() <= _MOST_STATES):
             return
@@ -52,21 +58,20 @@ class Elimination:
             self._objectives[self._home(m)][m] = c
         for k, row in enumerate(self._polynomials[1:], 1):
             self._rows[self._home(exact.support(row))].append(k)
-        parts = zip(states, self._objectives, self._rows, strict=True)
-        self.seconds = sum(
-            (1 + len(rows)) * (_SECONDS_A_CLIQUE + count * _SECONDS_A_STATE)
-            + count * _SECONDS_A_PRODUCT * len(terms) ** 0.75
-            for count, terms, rows in parts
-        )
+        tables = [1 + len(rows) for rows in self._rows]
+        flops = sum(count * len(terms) ** 0.75 for count, terms in zip(states, self._objectives, strict=True))
+        entries = _ENTRIES_A_STATE * float(np.dot(tables, states))
+        self.work = Work(calls=_CALLS_A_TABLE * sum(tables), entries=entries, flops=_FLOPS_A_STATE * flops)
         self.memory = 24.0 * max(states) + sum(states)
 
     def _home(self, variables: Sequence[int] | set[int]) -> int:
         """By the running intersection property, the clique in which the last of them first occurs has them all."""
         return max((self._first[i] for i in variables), default=0)
 
-    def solve(self, deadline: float) -> tuple[Rational | None, Floats | None] | None:
-        """The minimum and a minimiser; (None, None) if nothing is feasible; None if the time ran out."""
-        effort.spend(self.seconds)
+    def solve(self, deadline: float) -> tuple[DualBound, Floats | None] | None:
+        """The minimum, and a minimiser if some point is feasible; None if the time ran out."""
+        assert self.work is not None
+        effort.spend(self.work)
         messages, choices, total = defaultdict[int, list](list), {}, 0.0
         for k in reversed(range(len(self._cliques))):
             if time.monotonic() > deadline:
@@ -88,7 +93,7 @@ class Elimination:
             else:
                 total += float(least[0])
         if total == math.inf:
-            return None, None
+            return DualBound(self._within, math.inf, NAME), None
         digits = np.zeros(self._model.n, np.intp)
         for shared, own, best in reversed(choices.values()):
             state = 0
@@ -97,7 +102,9 @@ class Elimination:
             state = int(best[state])
             for i in reversed(own):
                 state, digits[i] = divmod(state, self._counts[i])
-        return exact.rational(total) / self._scale, self._lower + digits
+        return DualBound(
+            self._within, exact.round_down(exact.rational(total) / self._scale), NAME
+        ), self._lower + digits
 
     def _spread(self, message: Floats, variables: list[int], clique: list[int]) -> Floats:
         """Flat, over the states of the clique."""

@@ -1,73 +1,91 @@
-"""The kinds of evidence that a search accepts. All are stated for one model, which minimises."""
+"""What a search may learn of the optimum from below. Each piece is a true statement about its model by itself.
+
+So it stays true whatever becomes of the incumbent that gave its cutoff. Only `bounds` constructs these.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
 
-from popsolve.algebra.arrays import Box, Floats
-from popsolve.algebra.exact import Rational
-from popsolve.result import Solution
+import numpy as np
 
-if TYPE_CHECKING:
-    from popsolve.algebra.germs import Germ
-
-TIE = 1e-6  # points this close in relative objective are equally good
+from popsolve.algebra.arrays import Box
+from popsolve.presolve import debug
+from popsolve.presolve.model import Model
 
 
-class Bound(NamedTuple):
-    """`safe` is verified; `best` is no lower, but may be only numerical. Infinity means an empty set."""
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """Every feasible point of the model whose objective is at most the cutoff lies in the box."""
 
-    safe: float = -math.inf
-    best: float = -math.inf
+    model: Model
+    box: Box
+    cutoff: float
+    source: str
 
-    @classmethod
-    def proved(cls, value: float) -> Bound:
-        return cls(value, value)
+    def __post_init__(self) -> None:
+        assert not (np.isnan(self.box).any() or math.isnan(self.cutoff)), self.source
+        debug.check_box(self.source, self.model, self.box, self.cutoff)
 
-    def max(self, other: Bound) -> Bound:
-        return Bound(max(self.safe, other.safe), max(self.best, other.best))
-
-    def min(self, other: Bound) -> Bound:
-        return Bound(min(self.safe, other.safe), min(self.best, other.best))
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.box[1] - self.box[0]).all())
 
 
-class Point(NamedTuple):
-    """`verified` if an exactly feasible point is proved to lie next to `exact`; else it is within the tolerance.
+@dataclass(frozen=True, eq=False)
+class DualBound:
+    """No feasible point of the enclosure has an objective below `proved`; infinity means that it holds none.
 
-    It `leans` on the tolerance if it could not be made feasible even to rounding. `solution` is None for a model that
-    stands for no whole problem.
+    `estimate` may be higher, but rests on tolerances. A NaN says nothing.
     """
 
-    x: Floats
-    exact: list[Rational]
-    objective: float
-    verified: bool
-    leans: bool
-    solution: Solution | None
+    within: Enclosure
+    proved: float
+    source: str
+    estimate: float = -math.inf
+
+    def __post_init__(self) -> None:
+        debug.check_bound(self.source, self.model, self.verified)
+
+    @property
+    def model(self) -> Model:
+        return self.within.model
+
+    @property
+    def verified(self) -> float:
+        """For the whole model: a point outside the enclosure lies above its cutoff."""
+        return min(self.proved, self.within.cutoff) if self.proved > -math.inf else -math.inf
+
+    @property
+    def numerical(self) -> float:
+        """Likewise, and no lower."""
+        return min(self.estimate, self.within.cutoff) if self.estimate > self.verified else self.verified
 
 
-class Enclosure(NamedTuple):
-    """`outside` bounds the objective at the feasible points that `box` leaves out."""
-
-    box: Box
-    outside: Bound
+def whole(model: Model) -> Enclosure:
+    return Enclosure(model, (model.lower, model.upper), math.inf, "the bounds of the variables")
 
 
-class Curve(NamedTuple):
-    """Feasible for t >= 0, and the objective has no limit along it. `start` is its point at t = 0."""
-
-    variables: list[Germ]
-    start: Point
-
-
-class Cover(NamedTuple):
-    """Small boxes that together hold every global minimiser."""
-
-    boxes: list[Box]
+def reduced(within: Enclosure, box: Box | None, cutoff: float, source: str) -> Enclosure | DualBound:
+    """For a box that holds all points of the enclosure below the cutoff; None if there are none."""
+    if box is not None:
+        lower, upper = np.fmax(within.box[0], box[0]), np.fmin(within.box[1], box[1])
+        if (lower <= upper).all():
+            return Enclosure(within.model, (lower, upper), min(within.cutoff, cutoff), source)
+    return DualBound(within, cutoff, source)
 
 
-class Census(NamedTuple):
-    """All the global minimisers."""
+def intersection(first: Enclosure, second: Enclosure) -> Enclosure | DualBound:
+    assert first.model is second.model
+    return reduced(first, second.box, second.cutoff, second.source)
 
-    points: list[Point]
+
+def conjecture(within: Enclosure, estimate: float, source: str) -> DualBound:
+    """A bound that is only numerical."""
+    return DualBound(within, -math.inf, source, estimate)
+
+
+def strongest(bound: DualBound, estimate: float) -> DualBound:
+    """The verified bound, together with a numerical one on the same model."""
+    return DualBound(whole(bound.model), bound.verified, bound.source, estimate)

@@ -1,4 +1,7 @@
-"""Where a variable is unbounded, no rounding error may be left on its terms. This moves such errors into the sum."""
+"""Where a variable is unbounded, no rounding error may be left on its terms. This moves such errors into the sum.
+
+It is `bounds.sos.absorption` on a sum for the checker, in which the last remainder must be spelt out as squares.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,15 @@ from gmpy2 import mpq
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Monomial, Terms
+from popsolve.bounds.sos import absorption
+from popsolve.bounds.sos.absorption import Homes
 from popsolve.certify.combination import Combination, Gram
 from popsolve.certify.view import View
 
 _WIDE = 100.0  # a monomial with a larger range counts as unbounded
 _RESERVE = 3e-13  # of each diagonal entry, kept back to pay for the rounding of the others
 _LARGEST_SYSTEM = 60_000  # entries, for exact elimination
-_ROUNDS = 4
+_ROUNDS = 4  # of cancelling orphans, each of which may leave new ones
 
 
 def absorbed(given: Combination) -> Combination:
@@ -63,17 +68,11 @@ def _cancel_orphans(found: Combination, homes: dict) -> Terms:
             break
         wanted |= orphans
         columns = columns or _columns(found)
-        rows: dict[Monomial, dict] = {m: {None: remainder[m]} if m in remainder else {} for m in sorted(wanted)}
-        for key, terms in columns.items():
-            for m in wanted & terms.keys():
-                rows[m][key] = terms[m]
-        used = set().union(*rows.values())
-        order = [*(key for key in columns if key in used), None]
-        if len(rows) * len(order) > _LARGEST_SYSTEM or None in (pivots := linear.echelon(list(rows.values()), order)):
+        if (changes := linear.cancelling(columns, remainder, sorted(wanted), _LARGEST_SYSTEM)) is None:
             break
-        for (kind, key), row in pivots.items():
+        for (kind, key), change in changes.items():
             weights = getattr(found, kind)
-            weights[key] = weights.get(key, 0) + row.get(None, 0)
+            weights[key] = weights.get(key, 0) + change
             if kind == "products" and weights[key] <= 0:
                 del weights[key], columns[kind, key]
         remainder = found.remainder()
@@ -102,29 +101,24 @@ def _roots(gram: Gram) -> Floats:
     return np.asarray(np.linalg.norm(gram.factor, axis=1))
 
 
-def _spread(found: Combination, homes: dict, remainder: Terms) -> None:
-    """Each term goes to its entries, in proportion to their room, and the matrices are factored anew."""
-    changed = {k for entries in homes.values() for k, _, _ in entries}
+def _spread(found: Combination, homes: dict[Monomial, list[tuple[int, int, int]]], remainder: Terms) -> None:
+    """Each term goes to its entries, and the matrices are factored anew."""
+    changed = sorted({k for entries in homes.values() for k, _, _ in entries})
     matrices = {k: found.grams[k].factor @ found.grams[k].factor.T for k in changed}
-    roots = {k: _roots(found.grams[k]) for k in changed}
-    for m, entries in homes.items():
-        rooms = [roots[k][a] * roots[k][b] for k, a, b in entries]
-        share = exact.to_float(remainder.get(m, 0) / found.scale) / sum(rooms)
-        for (k, a, b), room in zip(entries, rooms, strict=True):
-            matrices[k][a, b] += share * room / 2
-            matrices[k][b, a] += share * room / 2
-    for k, matrix in matrices.items():
+    owners = {k: np.full(matrix.shape, len(homes)) for k, matrix in matrices.items()}
+    for number, entries in enumerate(homes.values()):
+        for k, a, b in entries:
+            owners[k][a, b] = owners[k][b, a] = number
+    stacks, places = [matrices[k][None] for k in changed], [owners[k][None] for k in changed]
+    amounts = exact.to_floats([*(remainder.get(m, 0) / found.scale for m in homes), 0])
+    changes = Homes(stacks, places, [(at < len(homes)).astype(float) for at in places], len(amounts)).changes(amounts)
+    for k, change in zip(changed, changes, strict=True):
         gram = found.grams[k]
-        matrix[np.diag_indices(len(matrix))] -= _RESERVE * roots[k] ** 2
         # The widest lines are eliminated first, so that a deficit lands on the bounded ones.
-        order = sorted(range(len(matrix)), key=lambda a: (found.view.extent(gram.basis[a]) <= 1, -len(gram.basis[a])))
-        factor = np.zeros_like(matrix)
-        for column, a in enumerate(order):
-            if matrix[a, a] > 0:
-                factor[:, column] = matrix[a] / math.sqrt(matrix[a, a])
-                matrix -= np.outer(factor[:, column], factor[:, column])
-            matrix[a] = matrix[:, a] = 0
-        found.grams[k] = replace(gram, factor=factor)
+        order = np.lexsort(([len(m) for m in gram.basis], [found.view.extent(m) > 1 for m in gram.basis]))
+        matrix, reserve = (matrices[k] + change[0])[np.ix_(order, order)], _RESERVE * matrices[k].diagonal()[order]
+        lines = absorption.factor(matrix[None], reserve[None])[0, np.argsort(order), ::-1]
+        found.grams[k] = replace(gram, factor=lines)
 
 
 def _pair_up(found: Combination, homes: dict) -> None:

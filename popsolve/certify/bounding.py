@@ -11,15 +11,21 @@ import numpy as np
 from gmpy2 import mpq
 
 from popsolve.algebra import exact
+from popsolve.algebra.arrays import Mask
 from popsolve.algebra.exact import Monomial, Rational, Terms
 from popsolve.certify.absorption import absorbed
 from popsolve.certify.combination import Combination
 from popsolve.certify.linear import Linear
 from popsolve.certify.semidefinite import Semidefinite
 from popsolve.certify.view import Row, View
+from popsolve.highs import Solution
 from popsolve.sdp.solution import Request, SdpSolution
 
-_FINEST, _COARSEST, _ROUGH = 1e-30, 1e-7, 1e-9  # grains, in the view's units
+# The grains to which multipliers are rounded, in the view's units.
+_FINEST = 1e-30  # with unbounded variables
+_COARSEST = 1e-7  # for the objective
+_ROUGH = 1e-9  # for a variable, or a contradiction
+
 _NOISES = (0.0, 1e-8, 1e-6)  # tried in turn, for multipliers that must be exactly 0
 _GAIN = 0.05  # of a variable's range
 _ROUGH_TOLERANCES = (1e-3, 1e-6)  # an iterate far from the optimum is far from singular, too
@@ -63,35 +69,33 @@ def objective_by_sdp(view: View, relaxation: Semidefinite, aim: Aim, rough: bool
 
 
 def objective_by_lp(view: View, program: Linear, aim: Aim) -> Moments:
-    outcome = program.minimize(view.objective[0], aim.deadline)
-    if outcome.status == "infeasible":
-        _refute_by_lp(view, program, outcome.duals)
-    if outcome.status != "optimal":
+    found = _solved(view, program, aim)
+    if found.x is None or found.duals is None:
         return {}
     grain = min(exact.to_float(mpq(aim.accuracy) / view.objective[1]) / 30, _COARSEST)
-    if proof := _best(iter([program.combine(_for_objective(view, grain), outcome.duals)]), _ceiling(view, aim)):
+    if proof := _best(iter([program.combine(_for_objective(view, grain), found.duals)]), _ceiling(view, aim)):
         view.branch.offer(*proof)
-    return dict(zip(program.columns, outcome.x.tolist(), strict=True))
+    return {m: float(found.x[column]) for m, column in program.columns.items()}
 
 
-def variables_by_lp(view: View, program: Linear, aim: Aim, wanted: list[int]) -> set[int]:
-    """Gives the variables whose ranges have shrunk."""
-    moved, room = set[int](), np.where(np.isfinite(view.high - view.low), _GAIN * (view.high - view.low), _GAIN)
-    todo = {1: np.isin(np.arange(view.n), wanted), -1: np.isin(np.arange(view.n), wanted)}
-    for k, sign in ((k, sign) for k in wanted for sign in (1, -1)):
-        if not todo[sign][k] or view.branch.empty:
-            continue
-        outcome = program.minimize({(k,): mpq(sign)}, aim.deadline)
-        if outcome.status == "infeasible":
-            _refute_by_lp(view, program, outcome.duals)
+def variables_by_lp(view: View, program: Linear, aim: Aim, wanted: Mask) -> set[int]:
+    """OBBT. Gives the variables whose ranges have shrunk."""
+    moved, start = set[int](), _solved(view, program, aim, any_point=True).x
+    for k, sign, duals in program.extremes(wanted, start, _GAIN, aim.deadline) if start is not None else ():
+        proof = _best(iter([program.combine(_for_variable(view, k, sign), duals)]), -math.inf)
+        if proof and view.branch.narrow(view.variables[k], sign, *proof):
+            moved.add(view.variables[k])
+        if view.branch.empty:
             break
-        if outcome.status == "optimal":
-            todo[1] &= outcome.x[: view.n] > view.low + room
-            todo[-1] &= outcome.x[: view.n] < view.high - room
-            sums = iter([program.combine(_for_variable(view, k, sign), outcome.duals)] if todo[sign][k] else [])
-            if (proof := _best(sums, -math.inf)) and view.branch.narrow(view.variables[k], sign, *proof):
-                moved.add(view.variables[k])
     return moved
+
+
+def _solved(view: View, program: Linear, aim: Aim, any_point: bool = False) -> Solution:
+    """An infeasible programme refutes the branch."""
+    found = program.minimize(aim.deadline, any_point)
+    if found.status == "infeasible" and found.duals is not None:
+        _refute_by_lp(view, program, found.duals)
+    return found
 
 
 def variable_by_sdp(view: View, relaxation: Semidefinite, aim: Aim, k: int, sign: int) -> bool:

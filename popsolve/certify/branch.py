@@ -13,13 +13,14 @@ from gmpy2 import mpq
 from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Rational
+from popsolve.effort import Work
 from popsolve.verify.case import Case
 from popsolve.verify.rules import Rules
 
 Step = list[Any]
 CLOSE: Step = ["close"]
 _SHORT = 1 << 20  # a fraction with a denominator up to this is kept as it is
-_SECONDS_AN_OPERATION = 2e-6
+_TERMS_AN_OPERATION = 2  # of the checker
 
 
 def as_json(value: Any) -> str:
@@ -64,7 +65,7 @@ class Branch:
     def least(self, target: exact.Terms, given: dict[str, Any]) -> Rational | None:
         before = self.rules.arithmetic.left
         value = self.rules.sums.least(target, given, self.case)
-        effort.spend(_SECONDS_AN_OPERATION * (before - self.rules.arithmetic.left))
+        effort.spend(Work(terms=_TERMS_AN_OPERATION * (before - self.rules.arithmetic.left)))
         return value
 
     def derive(self, step: Step) -> int:

@@ -15,12 +15,14 @@ from popsolve.certify.view import View
 from popsolve.formats.statement import Statement
 from popsolve.verify.fields import spelt
 
-_FRACTIONAL, _BROKEN = 1e-4, 1e-5
+_FRACTIONAL = 1e-4  # a value further from a whole number is fractional
+_BROKEN = 1e-5  # an equation that is missed by more is broken
 _PULL = 0.5  # of the relaxation's point on the place of a split; the middle has the rest
 _NARROWEST = 1e-11  # relative width
-_REACH = 8.0  # units from the centre, at which an endless range is cut
-_FACTORED_TERMS = 30
-_FEW_SOURCES, _NARROWER = 5, 4.0
+_CUT_AT = 8.0  # units from the centre, at which an unbounded range is cut
+_FACTORED_TERMS = 30  # of an equation that is factored, at most; and its degree
+_FEW_SOURCES = 5  # variables behind a node, up to which one of them is branched on in its place,
+_NARROWER = 4.0  # unless the node has so many times as much of its range left
 
 
 def factorings(facts: dict[int, Terms]) -> dict[int, list[Terms]]:
@@ -84,8 +86,8 @@ def _broken_product(view: View, t: list[float], factored: dict[int, list[Terms]]
     chosen = [case.facts[k].terms for k in view.branch.implied]
     for row in (row for row in view.equalities if row.names[0] in factored):
         if not any(factor in chosen for factor in factored[row.names[0]]):
-            endless = any(view.extent(m) > 1 for m in row.terms)
-            worst[row.names[0]] = abs(_value(row.terms, t)) * solved + 2 * _BROKEN * (endless or not solved)
+            unbounded = any(view.extent(m) > 1 for m in row.terms)
+            worst[row.names[0]] = abs(_value(row.terms, t)) * solved + 2 * _BROKEN * (unbounded or not solved)
     k = max(worst, key=worst.__getitem__, default=None)
     return k if k is not None and worst[k] > _BROKEN else None
 
@@ -104,7 +106,7 @@ def _errors(view: View, t: list[float], moments: dict[Monomial, float]) -> np.nd
                 for i in m:
                     scores[i] += weight * abs(float(c)) * error / len(m)
     for k in range(view.n):
-        if view.sizes[k] > 1:  # an endless range goes first, but its far part must not be cut for ever
+        if view.sizes[k] > 1:  # an unbounded range goes first, but its far part must not be cut for ever
             centre = abs(exact.to_float(view.axes[view.variables[k]][0]))
             scores[k] = bool(scores[k]) * (1e6 + min(scores[k], 1.0)) / (1 + math.log1p(centre))
         else:
@@ -118,7 +120,7 @@ def _place(view: View, k: int, t: float, best: float) -> exact.Rational:
     if view.sizes[k] > 1 and low < 0 < high:  # intervals say little of a product until its signs are known
         x = 0.0
     elif view.sizes[k] > 1:
-        x = view.unframed(k, _REACH if view.high[k] >= -view.low[k] else -_REACH)
+        x = view.unframed(k, _CUT_AT if view.high[k] >= -view.low[k] else -_CUT_AT)
         x = x if low < x < high else (low + high) / 2
     elif step := view.branch.case.steps[i]:
         x = view.unframed(k, t if high - low < 100 else _PULL * t) + _FRACTIONAL

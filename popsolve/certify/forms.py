@@ -12,8 +12,8 @@ from popsolve.verify.arithmetic import solved_for
 from popsolve.verify.case import Fact
 
 _MOST_TERMS = 30_000  # that one elimination may form, beyond a multiple of those that there are
-_GROWTH = 40
-_ROUNDS = 30
+_GROWTH = 40  # that multiple
+_ROUNDS = 30  # of elimination
 _SHORT_ENTRY = 10  # terms
 
 

@@ -13,8 +13,10 @@ from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Monomial, Terms
+from popsolve.bounds.sos.residual import root
 from popsolve.certify.combination import Combination, Gram
-from popsolve.certify.view import Row, View, times
+from popsolve.certify.view import UNIT, Row, View, times
+from popsolve.effort import Work
 from popsolve.relax import cost, lasserre
 from popsolve.relax.assemble import assemble, basis_of
 from popsolve.relax.constraints import Constraints
@@ -26,8 +28,7 @@ from popsolve.sdp.prune import prune
 from popsolve.sdp.solution import Request, SdpSolution
 
 _GAPS = 6  # cuts between the values of an integer
-_OVERHEAD = 0.01  # seconds
-_UNIT = Row((), exact.ONE, {(): exact.ONE})
+_CALLS = 5000  # beside those of the engine
 
 
 class Semidefinite:
@@ -62,10 +63,11 @@ class Semidefinite:
         cliques = lasserre.sparse_cliques(constraints)
         self.plan = lasserre.lasserre(constraints, order, cliques, 1.0, False)
         self.cost = cost.of_plan(self.plan)
+        self._work = self.cost.work + Work(calls=_CALLS)
 
     @property
     def seconds(self) -> float:
-        return self.cost.seconds + _OVERHEAD if self.slack < math.inf else math.inf
+        return self._work.seconds if self.slack < math.inf else math.inf
 
     @cached_property
     def _built(self) -> tuple:
@@ -74,7 +76,7 @@ class Semidefinite:
         return assembly, Lmi(sdp, eliminate_all=True), hopeless
 
     def solve(self, request: Request) -> SdpSolution | None:
-        effort.spend(self.seconds)
+        effort.spend(self._work)
         _, lmi, hopeless = self._built
         if lmi.equalities.contradiction() is not None:
             return SdpSolution(batched.NAME, "infeasible", duals=[np.zeros(len(lmi.index))])
@@ -116,7 +118,7 @@ class Semidefinite:
 
     def _add_block(self, into: Combination, owner: int, places: list[int], matrix: Floats, noise: float) -> None:
         part = self.plan.blocks[owner]
-        row, local = _UNIT if part.weight is ONE else self._rows[id(part.weight[0][0])], basis_of(part, self.plan.rules)
+        row, local = UNIT if part.weight is ONE else self._rows[id(part.weight[0][0])], basis_of(part, self.plan.rules)
         basis = [tuple(part.variables[i] for i in local[place % len(local)]) for place in places]
         if noise:
             kept = (matrix.diagonal() > noise) | [not row.names and self.view.extent(m) <= 1 for m in basis]
@@ -125,11 +127,11 @@ class Semidefinite:
             into.add(row, max(float(matrix[0, 0]), 0.0))
         else:
             lines = [place // len(local) for place in places] if row.matrix else None
-            into.grams.append(Gram(row, basis, _root(matrix), lines))
+            into.grams.append(Gram(row, basis, root(matrix[None])[0], lines))
 
     def _pair(self, k: int) -> Row:
         """Only its names and its factor."""
-        a, b = (self._rows[id(self.plan.factors[i])] if i >= 0 else _UNIT for i in self.plan.pairs[k])
+        a, b = (self._rows[id(self.plan.factors[i])] if i >= 0 else UNIT for i in self.plan.pairs[k])
         return Row(a.names + b.names, a.factor * b.factor, {})
 
     def _named(self, row: Row) -> Terms:
@@ -138,8 +140,8 @@ class Semidefinite:
         return row.terms
 
     def _can_fail(self, row: Row) -> bool:
-        reach = sum(abs(float(c)) * self.view.extent(m) for m, c in row.terms.items() if m)
-        return not reach < float(row.terms.get((), 0))
+        largest = sum(abs(float(c)) * self.view.extent(m) for m, c in row.terms.items() if m)
+        return not largest < float(row.terms.get((), 0))
 
     def _truncated(self, terms: Terms) -> tuple[Terms, float]:
         """The low terms, and how far below 0 the others can go."""
@@ -161,13 +163,3 @@ class Semidefinite:
         if self.view.branch.case.steps[i] == 1:
             first = int(max(low, min(math.floor(hint[i]) - _GAPS // 2, high - _GAPS)))
             yield from (self.view.row((i, "gap", str(x))) for x in range(first, int(min(high, first + _GAPS))))
-
-
-def _root(matrix: Floats) -> Floats:
-    """F with F F' the matrix, or its projection on the semidefinite cone."""
-    try:
-        return np.asarray(np.linalg.cholesky(matrix), dtype=float)
-    except np.linalg.LinAlgError:
-        scale = np.sqrt(np.abs(matrix.diagonal()))
-        values, vectors = np.linalg.eigh(matrix / np.outer(scale + 1e-150, scale + 1e-150))
-        return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 0)))

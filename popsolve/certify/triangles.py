@@ -11,8 +11,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.exact import Monomial
 from popsolve.certify.view import Row, View, times
 
-_VIOLATED = 1e-3
-_NEW, _KEPT = 6, 20  # for each variable
+_VIOLATED = 1e-3  # a triangle that is broken by more is added
+_NEW = 6  # in one round, for each variable
+_KEPT = 20  # in all, for each variable
 _SLACK = 0.05  # a triangle with more is dropped
 _MOST_VARIABLES = 100
 

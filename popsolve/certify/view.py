@@ -16,7 +16,7 @@ from popsolve.certify.branch import Branch
 from popsolve.certify.forms import Form, variables_of
 
 _WIDE = 3e4  # a range so many times the size of its best value is framed around that value instead
-_UNIT_BITS = 10
+_UNIT_BITS = 10  # to which a centre and a unit are rounded
 
 Name = Any  # of a fact: its number, or a tuple (variable, side, value)
 
@@ -29,6 +29,9 @@ class Row(NamedTuple):
     terms: Terms
     matrix: list[list[Terms]] | None = None
     twin: tuple[Name, ...] = ()  # a second product, which is added to the first
+
+
+UNIT = Row((), exact.ONE, {(): exact.ONE})
 
 
 class View:

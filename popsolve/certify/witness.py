@@ -15,10 +15,10 @@ from popsolve.verify.arithmetic import Arithmetic
 from popsolve.verify.case import is_algebraic
 from popsolve.verify.point import objective_at
 
-_DENOMINATORS = (1000, 10**7, 10**15)
+_DENOMINATORS = (1000, 10**7, 10**15)  # of the fractions that are tried
 _NEAR = 1e-6  # relative: how far the point may move, and within which a row counts as active
 _INSIDE = mpq(1, 10**11)  # relative: how far inside a curved inequality the point is put
-_MOST_ROWS = 60
+_MOST_ROWS = 60  # active ones, for the exact Newton step
 
 
 def witness(statement: Statement, values: list[float], arithmetic: Arithmetic) -> list[Rational] | None:

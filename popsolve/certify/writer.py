@@ -13,10 +13,14 @@ from gmpy2 import mpq
 from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Rational
+from popsolve.bounds.branching.interface import Target
+from popsolve.bounds.branching.tree import Tree
+from popsolve.certify.bounder import ProvingBounder
 from popsolve.certify.bounding import Aim
 from popsolve.certify.branch import Branch, as_json
-from popsolve.certify.tree import Tree
 from popsolve.certify.witness import with_nodes, witness
+from popsolve.context import Context
+from popsolve.errors import Contradiction
 from popsolve.files import write_atomically
 from popsolve.formats.statement import Statement, stated
 from popsolve.modelling.problem import Problem
@@ -24,42 +28,36 @@ from popsolve.options import Options
 from popsolve.result import CertificateInfo, Result
 from popsolve.verify.arithmetic import Arithmetic
 from popsolve.verify.case import first_case, is_algebraic
-from popsolve.verify.fields import MAX_DIGITS, Invalid
+from popsolve.verify.fields import MAX_BYTES, MAX_DIGITS, Invalid
 from popsolve.verify.proof import FORMAT, restated
 from popsolve.verify.rules import Rules
 from popsolve.verify.show import decimal
 
 _SHARE = 0.5  # of the gap, by which the certified bound may lie below the best value
-_SMALLEST_GAP = 1e-10
-_PATIENCE = 10.0  # seconds
-_NEAR = 1e-5  # it gives up on a relative gap below this that has not halved for that long
-_DIGITS = 12
+_SMALLEST_GAP = 1e-10  # that is aimed at
+_NEAR = 1e-5  # it gives up on a relative gap below this,
+_STALL_SECONDS = 10.0  # if so much work has not halved it
+_DIGITS = 12  # of the bound
 
 
-def certified(
-    problem: Problem,
-    result: Result,
-    options: Options,
-    deadline: float,
-    fits: Callable[[float], bool],
-    report: Callable[[], None],
-) -> Result:
-    """`fits` tests a need for memory, and `report` is called as the work moves on. Ctrl-C writes what is proved."""
+def certified(problem: Problem, result: Result, context: Context, report: Callable[[], None]) -> Result:
+    """`report` is called as the work moves on. Ctrl-C writes what is proved."""
+    options = context.options
     assert options.certificate
     statement, sign, started = stated(problem), 1 if problem.sense == "min" else -1, time.monotonic()
     if refusal := _refusal(statement, result):
         return replace(result, notes=[*result.notes, f"No certificate was written: {refusal}."])
     values = [result.solutions[0].values[v.name] for v in problem.variables] if result.solutions else None
-    aim = _aim(statement, result, options, values, deadline)
+    aim = _aim(statement, result, options, values, context.deadline)
     rules = Rules(Arithmetic(1 << 62), None)
     root, stop = Branch(first_case(statement, rules.arithmetic), rules), result.stop_reason
-    tree = Tree(root, statement, aim, fits)
+    bounder = ProvingBounder(root, statement, aim, context)
     root.settle()
     try:
         with effort.metered():
             report()
-            tree.start(options.order)
-            _search(tree, report)
+            bounder.start(options.order)
+            _search(bounder, context, report)
     except KeyboardInterrupt:
         stop = "interrupted"
     except Invalid:  # one of the checker's limits: what was proved before still stands
@@ -67,12 +65,23 @@ def certified(
     if (bound := root.proved()) == -math.inf:
         note = "No certificate was written: no bound could be proved exactly. Finite bounds on all variables help."
         return replace(result, stop_reason=stop, notes=[*result.notes, note])
+    _check(statement, result, bound)
     closed = bound >= aim.enough
     bound = aim.enough if bound == math.inf else bound
     text = "infeasible" if bound == math.inf else decimal(sign * bound, _DIGITS, down=sign > 0)
     _write(options.certificate, statement, text, values, list(root.written(bound)))
     info = CertificateInfo(options.certificate, text, closed, time.monotonic() - started)
     return replace(result, stop_reason=stop, certificate=info, notes=[*result.notes, _sentence(info, result)])
+
+
+def _check(statement: Statement, result: Result, bound: Rational) -> None:
+    """The exact bound, for a minimum, against the verified solution."""
+    best = result.solutions[0] if result.solutions else None
+    value = math.inf if best is None or not best.verified else best.objective * (1 if statement.sense == "min" else -1)
+    if math.nextafter(value, math.inf) < bound:
+        raise Contradiction(
+            f"a verified solution has {value!r} as a minimum, but the certificate proves {float(bound)!r}"
+        )
 
 
 def _refusal(statement: Statement, result: Result) -> str | None:
@@ -100,15 +109,18 @@ def _aim(statement: Statement, result: Result, options: Options, values: list[fl
     return Aim(enough, room / 20, deadline, [*hint.clip(-1e100, 1e100).tolist(), 0.0])
 
 
-def _search(tree: Tree, report: Callable[[], None]) -> None:
-    aim, gap, halved = tree.aim, math.inf, 0.0
-    while not tree.done and time.monotonic() < aim.deadline:
+def _search(bounder: ProvingBounder, context: Context, report: Callable[[], None]) -> None:
+    aim, tree, gap, halved = bounder.aim, Tree(bounder), math.inf, 0.0
+    while not (tree.is_stalled or bounder.is_closed(bounder.top) or bounder.bytes > MAX_BYTES // 2):
+        if context.remaining <= 0:
+            return
         report()
-        tree.advance()
-        if aim.enough < math.inf and tree.bound > -math.inf:
-            now = exact.to_float((aim.enough - tree.bound) / max(1, abs(aim.enough))) if not tree.done else 0.0
+        if not bounder.retry_top():
+            tree.step(Target(math.inf, context))
+        if aim.enough < math.inf and math.isfinite(bound := max(tree.least, exact.to_float(bounder.top.reached))):
+            now = (float(aim.enough) - bound) / max(1.0, abs(float(aim.enough)))
             gap, halved = (now, effort.spent()) if now < gap / 2 else (gap, halved)
-            if now < _NEAR and effort.spent() > halved + _PATIENCE:
+            if now < _NEAR and effort.spent() > halved + _STALL_SECONDS:
                 return
 
 

@@ -12,10 +12,10 @@ from popsolve.batch.job import Job
 from popsolve.cli import streams
 from popsolve.cli.flags import FORMAT, at_least, file_name
 from popsolve.cli.parser import Flag, Parser
-from popsolve.cli.point import in_order, read_point
 from popsolve.cli.status import exit_status
 from popsolve.errors import Error, UsageError, internal
 from popsolve.formats import as_understood, format_of
+from popsolve.formats.point import in_order, read_point
 from popsolve.options import Options
 from popsolve.report.diagnostic import diagnostic
 from popsolve.report.words import printable

@@ -10,8 +10,8 @@ from popsolve.algebra import exact
 from popsolve.algebra.germs import Germ, along, constant
 from popsolve.presolve.model import Model, Ranges
 
-_STARTS = (0, *(2**k for k in range(200)))
-_DOUBT = exact.rational(10) ** -12
+_STARTS = (0, *(2**k for k in range(200)))  # values of t from which a curve is tried
+_CONSTANT_ERROR = exact.rational(10) ** -12  # relative: far above the error of a rounded constant
 
 
 def prove(model: Model, ranges: Ranges, curve: Sequence[Germ], rounded: bool = False) -> list[Germ] | None:
@@ -38,7 +38,7 @@ def _conditions(model: Model, ranges: Ranges, curve: Sequence[Germ], rounded: bo
     """What must not be negative, provided that it is not so for large t."""
     objective = along(model.objective, curve)
     for term in (along({m: c}, curve) for m, c in model.objective.items()) if rounded else ():
-        objective += term * constant(_DOUBT * term.sign)
+        objective += term * constant(_CONSTANT_ERROR * term.sign)
     # It grows like a power of t that is a multiple of 1/2.
     if objective.sign >= 0 or (reduce(mul, [objective] * 4) - Germ.of({1: 1})).sign <= 0:
         return None

@@ -11,13 +11,13 @@ import numpy as np
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.outward import EPSILON
 from popsolve.feasibility.links import Taylor
 from popsolve.presolve.model import Matrix, Model, Ranges
 
-_UNIT = 2.0**-52
 _SMALLEST_RADIUS = 1e-100  # far above what underflow can lose
 _MOST_ENTRIES = 400_000  # of a matrix that is reduced exactly
-_LARGEST_EXACT_MATRIX = 40
+_LARGEST_EXACT_MATRIX = 40  # lines of a matrix that is tested in rational arithmetic
 
 
 class Witness(NamedTuple):
@@ -60,9 +60,9 @@ def exists(model: Model, ranges: Ranges, witness: Witness) -> float | None:
         return 0.0 if holds and not any(exact.evaluate(h, centre) for h in model.equalities) else None
     equalities = [exact.restricted(h, fixed) for h in model.equalities if id(h) not in solved]
     inequalities = [exact.restricted(g, fixed) for g in model.inequalities if id(g) not in solved]
-    doubtful = [g for g in inequalities if not exact.evaluate(g, centre) >= _variation(g, centre, radii)[0]]
+    unsettled = [g for g in inequalities if not exact.evaluate(g, centre) >= _variation(g, centre, radii)[0]]
     if not _implied(
-        [row for k, row in enumerate(square) if k not in remainders], [h for h in equalities if h], doubtful
+        [row for k, row in enumerate(square) if k not in remainders], [h for h in equalities if h], unsettled
     ):
         return None
     return _variation(model.objective, centre, radii)[0]
@@ -98,7 +98,7 @@ def _enclose(
     except np.linalg.LinAlgError:
         return None
     size = np.abs(inverse)
-    defect = np.abs(np.eye(len(basis)) - inverse @ slopes) + (len(basis) + 4) * _UNIT * (size @ np.abs(slopes))
+    defect = np.abs(np.eye(len(basis)) - inverse @ slopes) + (len(basis) + 4) * EPSILON * (size @ np.abs(slopes))
     offset = size @ (np.abs(exact.to_floats(values)) + 1e-300)
     radii = 2 * offset + _SMALLEST_RADIUS
     for _ in range(5):
@@ -157,13 +157,13 @@ def _varying(terms: Terms) -> Terms:
 
 def _semidefinite(matrix: Matrix, centre: Sequence[Rational], radii: dict[int, float]) -> bool:
     values = [[exact.evaluate(entry, centre) for entry in row] for row in matrix]
-    doubt = max(sum(_variation(entry, centre, radii)[0] for entry in row) for row in matrix)
+    error = max(sum(_variation(entry, centre, radii)[0] for entry in row) for row in matrix)
     rounded = np.array([exact.to_floats(row) for row in values])
     if not np.isfinite(rounded).all():
         return False
-    noise = 10 * len(matrix) * _UNIT * float(np.linalg.norm(rounded)) + 1e-250
+    noise = 10 * len(matrix) * EPSILON * float(np.linalg.norm(rounded)) + 1e-250
     least = float(np.linalg.eigvalsh(rounded)[0])
-    if abs(least - 1.01 * doubt) > noise or len(matrix) > _LARGEST_EXACT_MATRIX:
-        return least - 1.01 * doubt > noise
-    shift = exact.rational(1.01 * doubt)
+    if abs(least - 1.01 * error) > noise or len(matrix) > _LARGEST_EXACT_MATRIX:
+        return least - 1.01 * error > noise
+    shift = exact.rational(1.01 * error)
     return linear.is_semidefinite([[c - shift * (i == j) for j, c in enumerate(row)] for i, row in enumerate(values)])

@@ -17,8 +17,8 @@ from popsolve.presolve.links import as_polynomial
 from popsolve.presolve.model import Matrix, Model, Ranges
 
 _MET = 1e-7  # a row is active if it is this near, in units of the box
-_MOST_VARIABLES = 300
-_ALGEBRAIC_DEGREE = 4
+_MOST_VARIABLES = 300  # for the test
+_ALGEBRAIC_DEGREE = 4  # up to which a power is stated as polynomial rows
 _STATIONARY = 1e-5  # any other minimiser is proved to lie within this share of the box
 
 

@@ -10,10 +10,11 @@ from typing import Any
 from popsolve.algebra import balls, exact
 from popsolve.algebra.exact import Monomial, Rational, Terms
 from popsolve.algebra.functions import ABS
+from popsolve.algebra.tape import Link
 from popsolve.presolve.links import affine_parts, algebraic_rows, definitions
-from popsolve.presolve.model import Link, Model, Ranges
+from popsolve.presolve.model import Model, Ranges
 
-_ALGEBRAIC_DEGREE = 4
+_ALGEBRAIC_DEGREE = 4  # up to which a power is stated as polynomial rows
 
 
 class Taylor(dict[Monomial, Rational]):
@@ -30,13 +31,13 @@ class Taylor(dict[Monomial, Rational]):
         """A bound on its size in the box; infinite unless the function is smooth there."""
         i, slope, _ = affine_parts(self.link.argument)
         moved = abs(exact.evaluate(self.link.argument, centre) - self._origin)
-        reach = exact.round_up(moved + abs(slope) * exact.rational(radii.get(i, 0.0) if i is not None else 0.0))
-        if not reach:
+        radius = exact.round_up(moved + abs(slope) * exact.rational(radii.get(i, 0.0) if i is not None else 0.0))
+        if not radius:
             return self._errors[0]
         with balls.precision():
-            found = balls.series(self.link.function, balls.ball(self._origin, reach), 4) if reach < 1 else None
+            found = balls.series(self.link.function, balls.ball(self._origin, radius), 4) if radius < 1 else None
             third = math.inf if found is None else float(found[3].abs_upper())
-        return 1.01 * (sum(error * reach**k for k, error in enumerate(self._errors)) + third * reach**3) + 1e-250
+        return 1.01 * (sum(error * radius**k for k, error in enumerate(self._errors)) + third * radius**3) + 1e-250
 
 
 def near(model: Model, point: Sequence[Rational]) -> Model | None:
@@ -102,5 +103,5 @@ def holds_in_balls(model: Model, ranges: Ranges, point: Sequence[Rational]) -> f
         for g in rest.inequalities:
             if not (exact.evaluate(g, point) >= 0 if defined.keys().isdisjoint(exact.support(g)) else at(g) >= 0):
                 return None
-        doubt = float((at(model.objective) - balls.ball(exact.evaluate(model.objective, point))).abs_upper())
-    return 1.01 * doubt if doubt < math.inf else None
+        error = float((at(model.objective) - balls.ball(exact.evaluate(model.objective, point))).abs_upper())
+    return 1.01 * error if error < math.inf else None

@@ -1,4 +1,4 @@
-"""From a nearly feasible point to one that is feasible to thirty digits, with a witness for `prove.existence`."""
+"""From a nearly feasible point to one that is feasible to thirty digits, with a witness for `existence`."""
 
 from __future__ import annotations
 
@@ -15,38 +15,41 @@ import numpy as np
 from popsolve.algebra import balls, exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.tape import Link
 from popsolve.feasibility import links
 from popsolve.feasibility.existence import Witness, exists, jacobian
 from popsolve.highs import LinearProgram, Rows
 from popsolve.presolve.links import definitions
-from popsolve.presolve.model import Link, Model, Ranges
+from popsolve.presolve.model import Model, Ranges
 
 Exact = list[Rational]
 
-_DEAR = 100  # variables, beyond which a failed proof costs more than another round
+_MANY_VARIABLES = 100  # variables, beyond which a failed proof costs more than another round
 _ROUNDS = 4  # of guessing the active rows
 _ACTIVE = 1e-10  # the distance within which a row or a bound counts as met
 _SOLVED = 1e-26  # the distance at which Newton's method stops
-_RANK = 1e-9
-_EXTREME = 1e5
-_FINE, _COARSE = (10**7, 2e-15), (10**3, 1e-7)  # a denominator, and how near such a fraction must be to be tried
-_LEAST_STEP, _INVISIBLE = 1e-18, 1e-15  # into the interior
+_RANK = 1e-9  # a smaller pivot of the scaled Jacobian counts as 0
+_EXTREME = 1e5  # a value beyond this, or a call's below its reciprocal, gets a unit of its own
+_FINE = (10**7, 2e-15)  # a denominator, and how near such a fraction must be to be tried
+_COARSE = (10**3, 1e-7)  # likewise, as a last try
+_LEAST_STEP = 1e-18  # into the interior
+_INVISIBLE = 1e-15  # a step that floats do not show
 _LONGEST_STEP = 1e4  # in units of the margin that it gains
-_MOST_SNAPPED = 2000  # variables
+_MOST_SNAPPED = 2000  # variables that are tried as simple fractions
 _NEWTON_WORK = 100_000  # iterations times terms
 _DENSE_WORK = 6e9  # operations of one factorisation
-_MOST_PEELED = 100_000  # entries
+_MOST_ELIMINATED = 100_000  # entries of linear rows that are solved exactly
 
 
-class Settled(NamedTuple):
-    """`doubt` is what `exists` gave. `distance` is how far Newton's method stayed from meeting the rows."""
+class Refined(NamedTuple):
+    """`objective_error` is what `exists` gave. `distance` is how far Newton's method stayed from meeting the rows."""
 
     point: Exact
-    doubt: float | None
+    objective_error: float | None
     distance: float = 0.0
 
 
-class Settler:
+class Refiner:
     """`listed` has the values of variables that may take only a few."""
 
     def __init__(self, model: Model, ranges: Ranges, listed: dict[int, Exact]) -> None:
@@ -55,51 +58,53 @@ class Settler:
         self._nodes = definitions(model)[0]
         self._deadline = np.inf
 
-    def settle(self, start: Sequence[Rational], deadline: float) -> Settled:
+    def refine(self, start: Sequence[Rational], deadline: float) -> Refined:
         self._deadline, point = deadline, self._clipped(start)
         if self.model.links:
-            settled = self._settle_links(point)
-            return settled if settled.doubt is not None else self._settle_in_units(point) or settled
+            refined = self._refine_links(point)
+            return refined if refined.objective_error is not None else self._refine_in_units(point) or refined
         for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
-            if (doubt := exists(self.model, self.ranges, Witness(candidate))) is not None:
-                return Settled(candidate, doubt)
+            if (error := exists(self.model, self.ranges, Witness(candidate))) is not None:
+                return Refined(candidate, error)
         point = self._clipped([exact.shortened(value) for value in candidate])
         distance, rows = np.inf, len(self.model.equalities) + len(self.model.matrices)
         if rows**2 * self.model.n > _DENSE_WORK:
-            return Settled(point, None)
+            return Refined(point, None)
         for turn in range(_ROUNDS):
             pinned, met = self._pinned(point), self._near(point)
             point = [pinned.get(i, value) for i, value in enumerate(point)]
-            guides = self._guides(point)
-            reached, distance = _newton([*self.model.equalities, *met, *guides], point, self._free(pinned), deadline)
-            crossed = turn + 1 < _ROUNDS and self.model.n > _DEAR and self._crosses(reached)
-            if not crossed and (found := self._prove(reached, distance, pinned, met, guides)) is not None:
+            matrix_rows = self._eigenvalue_rows(point)
+            reached, distance = _newton(
+                [*self.model.equalities, *met, *matrix_rows], point, self._free(pinned), deadline
+            )
+            crossed = turn + 1 < _ROUNDS and self.model.n > _MANY_VARIABLES and self._crosses(reached)
+            if not crossed and (found := self._prove(reached, distance, pinned, met, matrix_rows)) is not None:
                 return found
             point = self._clipped(reached)
             if point == reached and self._pinned(point).keys() == pinned.keys() and len(self._near(point)) == len(met):
                 break
             distance = max(distance, exact.to_float(max(abs(a - b) for a, b in zip(point, reached, strict=True))))
-        return Settled(point, None, distance)
+        return Refined(point, None, distance)
 
-    def _settle_links(self, point: Exact) -> Settled:
+    def _refine_links(self, point: Exact) -> Refined:
         """On the polynomials that stand for the links near the point; again from where that ends, if it went far."""
         for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
-            if (doubt := links.holds_in_balls(self.model, self.ranges, candidate)) is not None:
-                return Settled(candidate, doubt)
+            if (error := links.holds_in_balls(self.model, self.ranges, candidate)) is not None:
+                return Refined(candidate, error)
         # An argument at the edge of an open domain must not be moved onto it.
         edges = {i for link in self.model.links if link.function.open for i in exact.support(link.argument)}
-        settled = Settled(candidate, None, np.inf)
+        refined = Refined(candidate, None, np.inf)
         for _ in range(2):
-            start = self._with_nodes(settled.point)
+            start = self._with_nodes(refined.point)
             if (local := links.near(self.model, start)) is None:
-                return Settled(start, None, np.inf)
+                return Refined(start, None, np.inf)
             held = {i: [start[i]] for i in edges if i not in self._nodes and 0 < abs(start[i]) < _ACTIVE}
-            settled = Settler(replace(local, nodes=0), self.ranges, self._listed | held).settle(start, self._deadline)
-            if (settled.doubt is not None and settled.doubt < _INVISIBLE) or settled.point == start:
+            refined = Refiner(replace(local, nodes=0), self.ranges, self._listed | held).refine(start, self._deadline)
+            if (refined.objective_error is not None and refined.objective_error < _INVISIBLE) or refined.point == start:
                 break
-        return settled
+        return refined
 
-    def _settle_in_units(self, point: Exact) -> Settled | None:
+    def _refine_in_units(self, point: Exact) -> Refined | None:
         """Again, where huge values or tiny calls spoil Newton's method: each in units of its value."""
         point = self._with_nodes(point)
         calls = {i for i, rule in self._nodes.items() if isinstance(rule, Link)}
@@ -112,20 +117,20 @@ class Settler:
         for i, unit in units.items():
             low, high = (end if math.isinf(end) else end / unit for end in ranges[i])
             ranges[i] = low, high
-        settler = Settler(model, ranges, self._listed)
-        settler._deadline = self._deadline
-        found = settler._settle_links([x / units.get(i, 1) for i, x in enumerate(point)])
+        refiner = Refiner(model, ranges, self._listed)
+        refiner._deadline = self._deadline
+        found = refiner._refine_links([x / units.get(i, 1) for i, x in enumerate(point)])
         return (
             None
-            if found.doubt is None
+            if found.objective_error is None
             else found._replace(point=[x * units.get(i, 1) for i, x in enumerate(found.point)])
         )
 
     def _prove(
-        self, point: Exact, distance: float, pinned: dict[int, Rational], near: list[Terms], guides: list[Terms]
-    ) -> Settled | None:
+        self, point: Exact, distance: float, pinned: dict[int, Rational], near: list[Terms], matrix_rows: list[Terms]
+    ) -> Refined | None:
         """On all the rows that are met; or inside those that leave room; or with coordinates made simple fractions."""
-        rows = [*self.model.equalities, *guides]
+        rows = [*self.model.equalities, *matrix_rows]
         if distance < _ACTIVE and (found := self._complete(point, set(pinned), rows + near)):
             return found
         step = max(_LEAST_STEP, 100 * distance)
@@ -135,7 +140,7 @@ class Settler:
             and (found := self._complete(*inner))
         ):
             rise = abs(exact.evaluate(self.model.objective, found.point) - exact.evaluate(self.model.objective, point))
-            return Settled(point, (found.doubt or 0.0) + exact.round_up(rise)) if step < _INVISIBLE else found
+            return Refined(point, (found.objective_error or 0.0) + exact.round_up(rise)) if step < _INVISIBLE else found
         for rule in (_FINE, _COARSE):
             snapped = self._snapped(point, *rule)
             simple = {i for i, value in enumerate(snapped) if value.denominator <= rule[0]}
@@ -143,7 +148,7 @@ class Settler:
                 return found
         return None
 
-    def _complete(self, point: Exact, pinned: set[int], rows: list[Terms]) -> Settled | None:
+    def _complete(self, point: Exact, pinned: set[int], rows: list[Terms]) -> Refined | None:
         """Picks a square part of the rows. The others follow from it only once its linear rows are solved exactly."""
         while time.monotonic() < self._deadline:
             free, values = self._free(pinned), {i: point[i] for i in pinned}
@@ -152,10 +157,10 @@ class Settler:
             if distance > _ACTIVE:
                 return None
             square, basis = self._square_part(live, point, free)
-            if (doubt := exists(self.model, self.ranges, Witness(point, basis, square))) is not None:
-                return Settled(point, doubt)
+            if (error := exists(self.model, self.ranges, Witness(point, basis, square))) is not None:
+                return Refined(point, error)
             values = {i: point[i] for i in self._free(set(basis))}
-            solved = _peel([exact.restricted(row, values) for row in live], basis)
+            solved = _determined([exact.restricted(row, values) for row in live], basis)
             if not solved:
                 return None
             point, pinned = [solved.get(i, value) for i, value in enumerate(point)], values.keys() | solved.keys()
@@ -202,11 +207,10 @@ class Settler:
         equality = np.arange(len(full)) < len(rows)
         if not np.isfinite(full).all() or not np.isfinite(values).all():
             return None
-        program = LinearProgram(
-            Rows(i, j, full[i, j], np.minimum(values, 1e9), equality), -limits * (limits > 1), limits
-        )
-        outcome = program.minimize(-1.0 * (limits == 1), self._deadline)
-        if outcome.status != "optimal":
+        programme, linear_rows = LinearProgram(), Rows.of(i, j, full[i, j], -np.minimum(values, 1e9), equality)
+        programme.load(-1.0 * (limits == 1), -limits * (limits > 1), limits, linear_rows)
+        outcome = programme.solve(self._deadline)
+        if outcome.status != "optimal" or outcome.x is None:
             return None
         stuck = outcome.x[len(free) :] < 1e-3
         still = (pinned.keys() - edges) | {i for i, tight in zip(edges, stuck[len(near) :], strict=True) if tight}
@@ -214,7 +218,7 @@ class Settler:
         tight = [g for g, tight in zip(near, stuck, strict=False) if tight]
         return [value + moves.get(i, 0) for i, value in enumerate(point)], still, rows + tight
 
-    def _guides(self, point: Exact) -> list[Terms]:
+    def _eigenvalue_rows(self, point: Exact) -> list[Terms]:
         """Rows that hold a matrix's smallest eigenvalues just above 0: V' M V = margin I."""
         rows = []
         for matrix in self.model.matrices:
@@ -235,11 +239,11 @@ class Settler:
         """The inequalities that are broken or nearly met."""
         sizes = [max(1, abs(value)) for value in point]
 
-        def reach(g: Terms) -> Rational:
+        def scale(g: Terms) -> Rational:
             slopes = exact.gradient(g, point).items()
             return max((abs(slope) * sizes[i] for i, slope in slopes if i not in self._discrete), default=0)
 
-        return [g for g in self.model.inequalities if exact.evaluate(g, point) <= _ACTIVE * reach(g)]
+        return [g for g in self.model.inequalities if exact.evaluate(g, point) <= _ACTIVE * scale(g)]
 
     def _pinned(self, point: Exact) -> dict[int, Rational]:
         pinned = {i: point[i] for i in self._discrete}
@@ -331,7 +335,7 @@ def _least_norm(matrix: Floats, right: Floats) -> Floats:
     from scipy.linalg import lstsq
     from scipy.sparse.linalg import splu
 
-    if min(matrix.shape) > _DEAR and np.count_nonzero(matrix) < 0.05 * matrix.size:
+    if min(matrix.shape) > _MANY_VARIABLES and np.count_nonzero(matrix) < 0.05 * matrix.size:
         rows, step = sparse.csr_array(matrix), np.zeros(matrix.shape[1])
         factor = splu((rows @ rows.T + 1e-13 * sparse.eye_array(len(right))).tocsc(), "MMD_AT_PLUS_A")
         for _ in range(4):
@@ -341,10 +345,10 @@ def _least_norm(matrix: Floats, right: Floats) -> Floats:
     return np.asarray(lstsq(matrix, right, cond=1e-13, lapack_driver="gelsy")[0])
 
 
-def _peel(rows: list[Terms], unknowns: list[int]) -> dict[int, Rational]:
+def _determined(rows: list[Terms], unknowns: list[int]) -> dict[int, Rational]:
     """The unknowns that the linear rows determine by themselves."""
     rows = [row for row in rows if exact.degree(row) == 1]
-    if not rows or len(rows) * len(unknowns) > _MOST_PEELED:
+    if not rows or len(rows) * len(unknowns) > _MOST_ELIMINATED:
         return {}
     pivots = linear.echelon(rows, [*((i,) for i in unknowns), ()])
     if () in pivots:

@@ -10,7 +10,7 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import Functions
+from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Terms
 from popsolve.algebra.germs import Germ, along, constant
 from popsolve.presolve.model import Model, Ranges

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import largest
+from popsolve.algebra.arrays import Floats, largest
 from popsolve.local.interior import interior_point
 from popsolve.local.newton import minimize_in_box, polish
 from popsolve.local.projection import project

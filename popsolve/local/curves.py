@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -12,11 +12,11 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import Functions
+from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Rational, simple
 from popsolve.algebra.germs import Germ, along
 from popsolve.algebra.nullspace import Vector, onto_nullspace
-from popsolve.feasibility.curves import prove
+from popsolve.feasibility.evidence import Curve
 from popsolve.local.branches import branches
 from popsolve.local.directions import Direction, directions
 from popsolve.local.elimination import eliminate
@@ -46,8 +46,13 @@ _CLEAR_VIOLATION = 1e-7  # a larger scaled violation rules a curve out
 
 
 def find_curve(
-    model: Model, ranges: Ranges, points: list[Floats], rng: np.random.Generator, deadline: float, rounded: bool = False
-) -> list[Germ] | None:
+    model: Model,
+    ranges: Ranges,
+    points: list[Floats],
+    rng: np.random.Generator,
+    deadline: float,
+    prove: Callable[[list[Germ]], Curve | None],
+) -> Curve | None:
     """For each variable a function of t: feasible for all t >= 0, with the objective falling to -inf.
 
     Where integer variables move, their coefficients are whole and the curve is feasible for whole t.
@@ -73,7 +78,7 @@ def find_curve(
         for curve in chain(straight, branches(reduced, inner, points, rng, deadline)):
             for i, image in reversed(definitions):
                 curve[i] = along(image, curve)
-            if (proved := prove(model, ranges, [curve[i] for i in range(model.n)], rounded)) is not None:
+            if (proved := prove([curve[i] for i in range(model.n)])) is not None:
                 return proved
     return None
 

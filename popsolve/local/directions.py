@@ -86,7 +86,7 @@ def _straight(model: Model, lower: Floats, upper: Floats, deadline: float) -> It
     entries = [(i == j, _linear(e)) for rows in model.matrices for i, row in enumerate(rows) for j, e in enumerate(row)]
     equations += [vector for diagonal, vector in entries if not diagonal]
     vectors = equations + [*map(_linear, model.inequalities)] + [vector for diagonal, vector in entries if diagonal]
-    rows = Rows(
+    rows = Rows.of(
         np.repeat(np.arange(len(vectors)), [*map(len, vectors)] or 0),
         np.array([i for vector in vectors for i in vector], dtype=np.intp),
         np.array([exact.to_float(c) for vector in vectors for c in vector.values()]),
@@ -95,8 +95,10 @@ def _straight(model: Model, lower: Floats, upper: Floats, deadline: float) -> It
     )
     costs, steepest = np.zeros(model.n), max(map(abs, slopes.values()))
     costs[list(slopes)] = [float(c / steepest) for c in slopes.values()]
-    outcome = LinearProgram(rows, lower, upper).minimize(costs, deadline)
-    if outcome.status == "optimal" and costs @ outcome.x < 0:
+    programme = LinearProgram()
+    programme.load(costs, lower, upper, rows)
+    outcome = programme.solve(deadline)
+    if outcome.status == "optimal" and outcome.x is not None and costs @ outcome.x < 0:
         yield from _exact_rays(outcome.x, vectors)
 
 

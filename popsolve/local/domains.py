@@ -10,8 +10,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Terms
 from popsolve.algebra.functions import ABS, INVERSE
+from popsolve.algebra.tape import Link
 from popsolve.presolve.links import Definitions, affine_parts
-from popsolve.presolve.model import Link, Model
+from popsolve.presolve.model import Model
 
 _CLEARANCE = 1e-12  # from the end of an open domain
 
@@ -81,6 +82,5 @@ def epigraphs(model: Model, defined: Definitions) -> tuple[set[int], list[Terms]
             # In a maximum, the argument's other use makes up for this one.
             lock(rule.argument, set())
         else:
-            rising = rule.function.inverse is not None and (rule.function.exponent or 1) > 0
-            lock(rule.argument, signs if rising else {1, -1})
+            lock(rule.argument, signs if rule.function.rising else {1, -1})
     return kinks, rows

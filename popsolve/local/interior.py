@@ -11,8 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import accumulate, largest
+from popsolve.algebra.arrays import Floats, accumulate, largest
 from popsolve.local.projection import project
 from popsolve.local.saddle import Solve
 from popsolve.local.subproblem import Subproblem

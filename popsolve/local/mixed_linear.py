@@ -10,15 +10,15 @@ from collections import Counter
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats, Mask
-from popsolve.algebra.compiled import Functions, accumulate, largest
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, Mask, accumulate, largest
 from popsolve.highs import LinearProgram, Rows
 from popsolve.local.continuous import ContinuousSolver
 
-NODES = 40
-MOST_ENTRIES = 20_000
-# The price of violating a row, against an objective whose steepest slope is 1.
-PENALTY = 1e3
+_NODES = 40  # of HiGHS's search
+_MOST_ENTRIES = 20_000  # of the Jacobian
+_PENALTY = 1e3  # the price of violating a row, against an objective whose steepest slope is 1
+_TRUST_REGION = 1e4  # times a variable's size: how far it may move
 
 
 class MixedLinear:
@@ -44,7 +44,7 @@ class MixedLinear:
         """Each row may be violated at a price, so that there is an answer even when the held values are poor."""
         model, smooth = self.model, self.solver.smooth
         functions, first, n = smooth.functions, smooth.functions.first, model.n
-        if time.monotonic() > deadline or model.matrices or len(first.rows) > MOST_ENTRIES:
+        if time.monotonic() > deadline or model.matrices or len(first.rows) > _MOST_ENTRIES:
             return None
         slopes, m = functions.jacobian(x), functions.count - 1
         constants = functions.values(x) - accumulate(first.rows, slopes * x[first.columns], functions.count)
@@ -53,18 +53,19 @@ class MixedLinear:
         costs = accumulate(first.columns, slopes * (first.rows == 0), n)
         equality, entries = np.arange(m) >= smooth.inequalities, (first.rows > 0) & (slopes != 0)
         # Only the nonlinear rows give way.
-        owners = functions.second.owner if isinstance(functions, Functions) else np.arange(functions.count)
-        soft = np.unique(owners[owners > 0]) - 1
+        soft = np.flatnonzero([exact.degree(row) > 1 or not functions.is_polynomial for row in smooth.rows[1:]])
         elastic = np.concatenate([soft, soft[equality[soft]]])
         rows = np.concatenate([first.rows[entries] - 1, elastic])
         columns = np.concatenate([first.columns[entries], n + np.arange(len(elastic))])
         values = np.concatenate([slopes[entries], np.where(np.arange(len(elastic)) < len(soft), 1.0, -1.0)])
-        order, reach = np.argsort(rows, kind="stable"), 1e4 * np.maximum(np.abs(x), 1.0)
-        program = LinearProgram(
-            Rows(rows[order], columns[order], values[order], constants[1:], equality),
-            np.append(np.where(held, x, np.maximum(lower, x - reach)), np.zeros(len(elastic))),
-            np.append(np.where(held, x, np.minimum(upper, x + reach)), np.full(len(elastic), np.inf)),
+        order, radii = np.argsort(rows, kind="stable"), _TRUST_REGION * np.maximum(np.abs(x), 1.0)
+        programme = LinearProgram()
+        programme.load(
+            np.append(costs / (largest(costs) or 1.0), np.full(len(elastic), _PENALTY)),
+            np.append(np.where(held, x, np.maximum(lower, x - radii)), np.zeros(len(elastic))),
+            np.append(np.where(held, x, np.minimum(upper, x + radii)), np.full(len(elastic), np.inf)),
+            Rows.of(rows[order], columns[order], values[order], -constants[1:], equality),
         )
-        program.require_integers(np.append(model.integer & ~held, np.zeros(len(elastic), dtype=bool)), NODES)
-        found = program.minimize(np.append(costs / (largest(costs) or 1.0), np.full(len(elastic), PENALTY)), deadline).x
-        return np.clip(found[:n], lower, upper) if len(found) else None
+        programme.require_integers(np.append(model.integer & ~held, np.zeros(len(elastic), dtype=bool)), _NODES)
+        found = programme.solve(deadline).x
+        return None if found is None else np.clip(found[:n], lower, upper)

@@ -10,7 +10,7 @@ import numpy as np
 
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import Functions
+from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.bounds.convexity.lagrangian import rows_of
 from popsolve.feasibility.links import Taylor

@@ -6,8 +6,7 @@ import time
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats, Mask
-from popsolve.algebra.compiled import accumulate, largest
+from popsolve.algebra.arrays import Floats, Mask, accumulate, largest
 from popsolve.local.saddle import Solve
 from popsolve.local.subproblem import Subproblem
 

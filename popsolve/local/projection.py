@@ -6,8 +6,7 @@ import time
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import largest
+from popsolve.algebra.arrays import Floats, largest
 from popsolve.local.subproblem import Subproblem
 
 _MOST_ITERATIONS = 100  # unless the caller says otherwise

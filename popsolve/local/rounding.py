@@ -37,7 +37,7 @@ class IntegerSearch:
 
     @cached_property
     def propagator(self) -> Propagator:
-        return Propagator(self.solver.model)
+        return Propagator.of(self.solver.model)
 
     @cached_property
     def steps(self) -> Steps:

@@ -7,8 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from popsolve import effort
-from popsolve.algebra.arrays import Floats, Ints, Mask
-from popsolve.algebra.compiled import accumulate
+from popsolve.algebra.arrays import Floats, Ints, Mask, accumulate
 from popsolve.effort import Work
 
 Solve = Callable[[Floats], Floats]

@@ -8,9 +8,8 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import Functions
+from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Terms
-from popsolve.local.composite import Composite
 from popsolve.local.domains import domain_rows, epigraphs
 from popsolve.presolve.cones import cone_rows, is_arrow
 from popsolve.presolve.links import definitions
@@ -18,11 +17,14 @@ from popsolve.presolve.model import Matrix, Model
 
 # The square root of a k x k matrix costs k^3 / 2 terms; a larger matrix is left to the final check.
 LARGEST_ROOT = 60
-MOST_GRADIENTS = 1_000_000  # entries of the dense matrix that the chain rule needs
+MOST_GRADIENTS = 1_000_000  # variables times nodes, up to which the nodes of a polynomial model are eliminated
 
 
 class SmoothModel:
     """`functions` holds the objective, the inequalities and the equalities, in this order.
+
+    The nodes are functions of the other variables: descent in that smaller space is far more reliable than along their
+    defining equalities.
 
     M(x) is PSD exactly when M(x) = S^2 for a symmetric S, whose entries become further variables. Unlike the smallest
     eigenvalue, this stays differentiable where M loses more than one rank, as it usually does at a minimiser.
@@ -31,7 +33,7 @@ class SmoothModel:
     def __init__(self, model: Model) -> None:
         small = (model.n - model.nodes) * model.n <= MOST_GRADIENTS or model.links
         defined, rest = definitions(model) if small and model.nodes else ({}, model)
-        self._whole = Composite([{}], model.n, defined) if defined else None
+        self._whole = Functions([], model.n, defined) if defined else None
         self._lower, self._upper, domains = domain_rows(model, defined)
         kinks, sides = epigraphs(rest, defined)
         defined = {i: rule for i, rule in defined.items() if i not in kinks}
@@ -49,14 +51,14 @@ class SmoothModel:
                 equalities += _square_root(matrix, n)
                 n += len(matrix) * (len(matrix) + 1) // 2
                 self._rooted.append(k)
-        rows = [model.objective, *inequalities, *equalities]
-        self.functions = Composite(rows, n, defined) if defined else Functions(rows, n)
+        self.rows = [model.objective, *inequalities, *equalities]
+        self.functions = Functions(self.rows, n, defined)
         self.inequalities = len(inequalities)
         self.added = n - model.n
 
     def complete(self, x: Floats) -> Floats:
         """With each node at the value that the other variables give it."""
-        return x if self._whole is None else self._whole.complete(x).copy()
+        return x if self._whole is None else self._whole.complete(x)
 
     def matrices(self, x: Floats) -> list[tuple[Floats, float]]:
         """Each matrix at x, with the magnitude of its largest term."""

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.algebra.arrays import Floats
-from popsolve.algebra.compiled import accumulate
+from popsolve.algebra.arrays import Floats, accumulate
 from popsolve.local.continuous import FARTHEST, ContinuousSolver
 from popsolve.local.rounding import IntegerSearch
 from popsolve.presolve.frame import Frame, can_shift, reframed

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats, Ints
-from popsolve.algebra.compiled import Functions, accumulate
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, Ints, accumulate
+from popsolve.algebra.derivatives import Functions
+from popsolve.algebra.exact import Terms
 from popsolve.local.continuous import Candidate, ContinuousSolver
+from popsolve.local.smooth import SmoothModel
 
 # The most entries in the table of pairs of moves by rows.
 PAIR_WORK = 300_000
-TRIALS = 8
+TRIALS = 8  # of the most promising moves, that are evaluated
 
 
 class Steps:
@@ -31,13 +35,7 @@ class Steps:
         self._entries = np.flatnonzero(first.columns < self.n)
         self._rows = np.tile(first.rows[self._entries], 2)
         self._moves = np.concatenate([first.columns[self._entries], first.columns[self._entries] + self.n])
-        if not isinstance(self.functions, Functions):
-            return
-        second = self.functions.second
-        variable, width = second.rows[second.entry], self.functions.n
-        self._squares = np.flatnonzero(variable == second.columns[second.entry])
-        keys = (second.owner * width + variable)[self._squares]
-        self._square_entries = np.searchsorted(first.rows * width + first.columns, keys)
+        self._bent, self._bends = _pure_second_derivatives(solver.smooth)
 
     def descend(self, found: Candidate, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         """A point that no predicted move improves: in total violation while it is infeasible, then in objective."""
@@ -80,8 +78,7 @@ class Steps:
         allowed = np.flatnonzero(np.tile(self.solver.model.integer, 2) & np.append(point.x < upper, point.x > lower))
         slopes = functions.jacobian(x)
         curvatures = np.zeros(len(slopes))
-        if isinstance(functions, Functions):
-            curvatures = accumulate(self._square_entries, functions.second.products(x)[self._squares] / 2, len(slopes))
+        curvatures[self._bent] = self._bends.values(x) / 2
         effects = np.concatenate([(curvatures + sign * slopes)[self._entries] for sign in (1, -1)])
         effects *= weights[self._rows]
         values = functions.values(x) * weights
@@ -124,6 +121,18 @@ class Steps:
         step = np.zeros(self.n)
         step[move % self.n] = 1.0 if move < self.n else -1.0
         return step
+
+
+def _pure_second_derivatives(smooth: SmoothModel) -> tuple[list[int], Functions]:
+    """The entries of a polynomial model's Jacobian that change with their own variable, and how fast."""
+    functions, found = smooth.functions, dict[tuple[int, int], Terms]()
+    for k, row in enumerate(smooth.rows if functions.is_polynomial else []):
+        for m, c in row.items():
+            for i in {i for i, j in pairwise(m) if i == j}:
+                found.setdefault((k, i), {}).update(exact.derivative(exact.derivative({m: c}, i), i))
+    places = zip(functions.first.rows.tolist(), functions.first.columns.tolist(), strict=True)
+    bent = {entry: found[place] for entry, place in enumerate(places) if place in found}
+    return list(bent), Functions(list(bent.values()), functions.n)
 
 
 def _promising(feasible: bool, cost: Floats, harm: Floats) -> Ints:

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats, Ints, Mask
-from popsolve.algebra.compiled import accumulate, largest
+from popsolve.algebra.arrays import Floats, Ints, Mask, accumulate, largest
 from popsolve.local.saddle import SaddleSystem
 from popsolve.local.smooth import SmoothModel
 

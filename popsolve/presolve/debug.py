@@ -83,17 +83,17 @@ def cut_off(step: str, detail: str) -> NoReturn:
 def check_box(step: str, model: Model, box: Box | None, cutoff: float = math.inf) -> None:
     """The box is to hold every feasible point whose objective is at most the cutoff."""
     solution = model.debug
-    if solution is None or solution.ceiling(model.objective) > cutoff:
+    if solution is None or model.debug_objective > cutoff:
         return
     if box is None:
         cut_off(step, "no point is left")
     for i in np.flatnonzero(solution.missed_by(*box))[:1]:
-        cut_off(step, f"variable {i} is {solution.x[i]!r}, outside [{box[0][i]!r}, {box[1][i]!r}]")
+        cut_off(step, f"variable {i} is {solution.x[i]}, outside [{box[0][i]}, {box[1][i]}]")
 
 
 def check_bound(step: str, model: Model, bound: float) -> None:
-    if model.debug is not None and bound > (value := model.debug.ceiling(model.objective)):
-        cut_off(step, f"the dual bound {bound!r} exceeds its objective {value!r}")
+    if bound > (value := model.debug_objective):
+        cut_off(step, f"the dual bound {bound} exceeds its objective {value}")
 
 
 def check_model(step: str, model: Model, ceiling: float = math.inf, slacks: Sequence[float] = ()) -> None:
@@ -104,21 +104,21 @@ def check_model(step: str, model: Model, ceiling: float = math.inf, slacks: Sequ
     check_box(step, model, (model.lower, model.upper))
     value, error = solution.at(model.objective)
     if exact.round_down(value) - error > ceiling:
-        cut_off(step, f"its objective rises from {ceiling!r} to {exact.to_float(value)!r}")
+        cut_off(step, f"its objective rises from {ceiling} to {exact.to_float(value)}")
     for k, g in enumerate(model.inequalities):
         if (value := solution.ceiling(g)) < 0:
-            cut_off(step, f"inequality {k} has the value {value!r}")
+            cut_off(step, f"inequality {k} has the value {value}")
     for k, h in enumerate(model.equalities):
         value, error = solution.at(h)
         if abs(value) > error + (slacks[k] if slacks else 0.0):
-            cut_off(step, f"equality {k} has the value {exact.to_float(value)!r}")
+            cut_off(step, f"equality {k} has the value {exact.to_float(value)}")
     for k, matrix in enumerate(model.matrices):
         values, errors = np.array([[list(map(float, solution.at(entry))) for entry in row] for row in matrix]).T
         if (least := np.linalg.eigvalsh(values)[0]) < -errors.sum() - _ROUNDING * np.abs(values).sum():
-            cut_off(step, f"matrix {k} has the eigenvalue {least!r}")
+            cut_off(step, f"matrix {k} has the eigenvalue {least}")
     for function, result, argument in model.links:
         (t, doubt), (y, error) = solution.at(argument), solution.at(result)
         if (true := balls.value(function, t)) is None and not doubt:
-            cut_off(step, f"{function} is not defined at {exact.to_float(t)!r}")
+            cut_off(step, f"{function} is not defined at {exact.to_float(t)}")
         if true is not None and abs(true - y) > 2 * (error + balls.variation(function, t, true, doubt)):
-            cut_off(step, f"{function} has the value {exact.to_float(true)!r}, not {exact.to_float(y)!r}")
+            cut_off(step, f"{function} has the value {exact.to_float(true)}, not {exact.to_float(y)}")

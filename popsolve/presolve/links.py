@@ -7,8 +7,9 @@ from functools import reduce
 
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Rational, Terms
-from popsolve.algebra.functions import ABS, INVERSE
-from popsolve.presolve.model import Link, Model
+from popsolve.algebra.functions import ABS, FUNCTIONS, INVERSE
+from popsolve.algebra.tape import Link
+from popsolve.presolve.model import Model
 
 Definitions = dict[int, Terms | Link]
 
@@ -53,6 +54,15 @@ def algebraic_rows(link: Link, degree: int) -> tuple[list[Terms], list[Terms]] |
     left = reduce(exact.multiply, [y] * bottom + [t] * -top)
     right = reduce(exact.multiply, [t] * top, exact.affine(1))
     return [exact.add(left, exact.scaled(right, -1))], [] if function is INVERSE else [y, t]
+
+
+def circles(links: list[Link]) -> list[Terms]:
+    """The equalities sin^2 + cos^2 = 1."""
+    sines = {frozenset(link.argument.items()): link.value for link in links if link.function is FUNCTIONS["sin"]}
+    pairs = (
+        (sines.get(frozenset(link.argument.items())), link.value) for link in links if link.function is FUNCTIONS["cos"]
+    )
+    return [exact.add(exact.multiply(s, s), exact.multiply(c, c), exact.affine(-1)) for s, c in pairs if s is not None]
 
 
 def as_polynomial(model: Model, degree: int) -> Model | None:

@@ -6,14 +6,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats, Mask
 from popsolve.algebra.exact import Terms
-from popsolve.algebra.functions import Function
+from popsolve.algebra.tape import Link
 from popsolve.presolve.debug import DebugSolution
 
 FAR_INTEGER = 1e15  # beyond this, floats may not tell neighbouring integers apart
@@ -21,21 +20,6 @@ FAR_INTEGER = 1e15  # beyond this, floats may not tell neighbouring integers apa
 Matrix = list[list[Terms]]
 # Each variable's bounds, exactly; an open side is an infinite float. A model's own box is these, rounded outward.
 Ranges = list[tuple[exact.Rational, exact.Rational]]
-
-
-class Link(NamedTuple):
-    """value = function(argument). Both are affine in at most one variable."""
-
-    function: Function
-    value: Terms
-    argument: Terms
-
-    @property
-    def variables(self) -> set[int]:
-        return exact.support(self.value) | exact.support(self.argument)
-
-    def map(self, change: Callable[[Terms], Terms]) -> Link:
-        return Link(self.function, change(self.value), change(self.argument))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +58,15 @@ class Model:
     def linked(self) -> set[int]:
         """The variables of the links, which must not be replaced by polynomials."""
         return set().union(*(link.variables for link in self.links))
+
+    @cached_property
+    def objective_step(self) -> exact.Rational:
+        return self.step(self.objective)
+
+    @cached_property
+    def debug_objective(self) -> float:
+        """The most that the objective of the debug solution can be; infinite if there is none."""
+        return math.inf if self.debug is None else self.debug.ceiling(self.objective)
 
     def within(self, box: Box) -> Model:
         """On a part of its box."""

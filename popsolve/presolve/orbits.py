@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Ints
 from popsolve.algebra.exact import Terms
 from popsolve.effort import Work
+from popsolve.presolve import debug
+from popsolve.presolve.debug import DebugSolution
 from popsolve.presolve.model import Model
 
 _MOST_TERMS = 30_000  # of a model whose symmetries are sought
@@ -22,25 +26,40 @@ _ENTRIES_AN_EDGE = 40  # in each round
 _PASSES_A_TERM = 2  # times that Python handles each term, to build the graph or to check a symmetry
 
 
-def ordered(model: Model) -> list[Terms]:
-    """Inequalities x_i >= x_j that some minimiser meets (Liberti and Ostrowski's chain of stabilisers).
+def ordered(model: Model) -> Model:
+    """With inequalities x_i >= x_j that some minimiser meets (Liberti and Ostrowski's chain of stabilisers).
 
     If symmetries that fix the earlier leaders take x_i to each x_j, one of them makes x_i the largest.
     """
     if model.links or model.matrices or model.nodes or model.size > _MOST_TERMS:
-        return []
+        return model
     graph = _Graph(model)
     stop = effort.spent() + _BUDGET
-    rows: list[Terms] = []
+    symmetries: list[tuple[int, Ints]] = []  # each with the leader that it moves
     colours, leaders = graph.refined(graph.colours), np.zeros(0, np.intp)
     while (alike := _first_class(colours[: model.n])) is not None and effort.spent() < stop:
         leader, left = int(alike[0]), graph.refined(_marked(colours, alike[0]))
         for j in alike[1:].tolist():
             image = graph.symmetry(left, graph.refined(_marked(colours, j))) if effort.spent() < stop else None
             if image is not None and image[leader] == j and (image[leaders] == leaders).all():
-                rows.append({(leader,): exact.ONE, (j,): -exact.ONE})
+                symmetries.append((leader, image))
         colours, leaders = left, np.append(leaders, leader)
-    return rows
+    if not symmetries:
+        return model
+    rows: list[Terms] = [{(i,): exact.ONE, (int(image[i]),): -exact.ONE} for i, image in symmetries]
+    solution = model.debug and _in_order(model.debug, symmetries)
+    found = replace(model, inequalities=model.inequalities + rows, debug=solution)
+    debug.check_model("the breaking of symmetries", found, model.debug_objective)
+    return found
+
+
+def _in_order(solution: DebugSolution, symmetries: list[tuple[int, Ints]]) -> DebugSolution:
+    """Its image that meets the rows. Each change raises the leaders' values, in lexical order."""
+    while True:
+        image = next((image for i, image in symmetries if solution.values[image[i]] > solution.values[i]), None)
+        if image is None:
+            return solution
+        solution = solution.kept(image.tolist())
 
 
 class _Graph:
@@ -99,22 +118,24 @@ class _Graph:
         return {frozenset(g.items()) for g in model.inequalities}, {frozenset(h.items()) for h in sides}
 
 
-def mirrored(model: Model, box: Box) -> Box:
-    """With one variable in its upper half, if x -> lower + upper - x changes nothing."""
-    if (
-        not np.isfinite(model.upper - model.lower).all()
-        or model.degree > 2
-        or len(list(model.polynomials())) > 1
-        or model.links
-    ):
-        return box
+def mirrored(model: Model, box: Box) -> tuple[Model, Box]:
+    """With one variable in its upper half, if x -> lower + upper - x changes nothing. The debug solution follows."""
+    unconstrained = len(list(model.polynomials())) == 1 and not model.links
+    if not (unconstrained and model.n and model.degree <= 2 and np.isfinite(model.upper - model.lower).all()):
+        return model, box
     centre = [(a + b) / 2 for a, b in model.ranges()]
-    if not model.n or any(exact.gradient(model.objective, centre).values()):
-        return box
+    if any(exact.gradient(model.objective, centre).values()):
+        return model, box
     weights = Counter(i for m in model.objective for i in m)
     lower, i = box[0].copy(), max(range(model.n), key=weights.__getitem__)
-    lower[i] = max(lower[i], np.ceil(float(centre[i])) if model.integer[i] else exact.round_down(centre[i]))
-    return (lower, box[1]) if lower[i] <= box[1][i] else box
+    lower[i] = max(lower[i], math.ceil(centre[i]) if model.integer[i] else exact.round_down(centre[i]))
+    if lower[i] > box[1][i]:
+        return model, box
+    if model.debug is not None and model.debug.values[i] < centre[i]:
+        image = replace(model, debug=model.debug.moved({k: (2 * c, -1) for k, c in enumerate(centre)}))
+        debug.check_model("the mirror symmetry", image, model.debug_objective)
+        model = image
+    return model, (lower, box[1])
 
 
 def _mixed(colours: np.ndarray) -> np.ndarray:

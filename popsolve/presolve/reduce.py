@@ -16,12 +16,13 @@ from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.expansion import Expansion, View
 from popsolve.algebra.formula import Formula
 from popsolve.algebra.graph import Graph, Sum, Undefined
+from popsolve.algebra.tape import Link
 from popsolve.modelling.problem import Problem
 from popsolve.presolve import debug
 from popsolve.presolve.align import align, minimise_out
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
 from popsolve.presolve.frame import Frame, reframed
-from popsolve.presolve.model import FAR_INTEGER, Link, Model, Ranges, rounded_outward
+from popsolve.presolve.model import FAR_INTEGER, Model, Ranges, rounded_outward
 from popsolve.presolve.objective import eliminate_objective
 from popsolve.presolve.rewrite import Rewritten, rewrite
 from popsolve.presolve.substitute import Images, cancel_terms, drop_contradictions, fix_variables, pair_inequalities
@@ -40,6 +41,7 @@ class Presolved:
     contradiction: bool = False  # a row is false whatever the variables are, and was left out
     guessed: bool = False  # its units come from the coefficients alone
     minimised: bool = False  # some images are only the best values of their sources
+    confined: bool = False  # to a radius that may leave out better points
 
     @property
     def problem(self) -> Problem:
@@ -53,6 +55,33 @@ class Presolved:
     def sign(self) -> int:
         """The user's objective is this times the model's."""
         return 1 if self.problem.sense == "min" else -1
+
+    @cached_property
+    def sources(self) -> list[int]:
+        """Their numbers in the graph."""
+        return [*range(len(self.problem.variables)), *self.nodes]
+
+    def states_the_same(self, other: Presolved) -> bool:
+        """Whether both have one optimum, and mean the same by each source."""
+        return self.rewritten is other.rewritten and self.confined == other.confined
+
+    def variable_from(self, i: int, source: Terms) -> Terms:
+        """A variable of the model, where its origin is this polynomial."""
+        image = self.images[self.origins[i]]
+        return exact.scaled(exact.add(source, exact.affine(-image.get((), 0))), 1 / image[(i,)])
+
+    def with_rows_of(self, extended: Model, other: Presolved) -> Model:
+        """Its model with the inequalities that `extended` adds to that of another form, which has no nodes."""
+        if not (rows := extended.inequalities[len(other.model.inequalities) :]):
+            return self.model
+        variables = exact.Substitution({i: other.variable_from(i, self.images[k]) for i, k in enumerate(other.origins)})
+        model = replace(self.model, inequalities=self.model.inequalities + list(map(variables, rows)))
+        if extended.debug is not None:
+            declared = extended.debug.extended(other.images).kept(range(extended.n, extended.n + len(other.images)))
+            sources = replace(self.rewritten, debug=declared).debug_solution(self.nodes)[0].kept(self.origins)
+            axes = {i: (self.images[k].get((), 0), self.images[k][(i,)]) for i, k in enumerate(self.origins)}
+            model = replace(model, debug=sources.moved(axes))
+        return model
 
     @cached_property
     def names(self) -> list[str]:
@@ -120,8 +149,7 @@ class Presolved:
 
     def after(self, name: str, model: Model, step: Images) -> Presolved:
         """`name` is the step's, for the debug solution."""
-        if self.model.debug is not None:
-            debug.check_model(name, model, self.model.debug.ceiling(self.model.objective))
+        debug.check_model(name, model, self.model.debug_objective)
         substitute = exact.Substitution(step)
         return replace(self, model=model, images=list(map(substitute, self.images)) if step else self.images)
 

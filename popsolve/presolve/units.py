@@ -8,7 +8,7 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box, Floats
-from popsolve.algebra.compiled import Functions, accumulate
+from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Monomial, Terms
 from popsolve.presolve.frame import Frame, can_shift, magnitude, power_of_ten
 from popsolve.presolve.model import Model
@@ -92,9 +92,10 @@ def _may_be_far(model: Model, widths: Floats, x: Floats) -> bool:
     """A quick test: some box is narrow, the objective has large terms, or a row's slope is a small difference."""
     if (np.abs(x) > _FAR * widths)[widths > 0].any():
         return True
-    functions = Functions(list(model.polynomials()), model.n)
-    first, parts = functions.first, functions.first.products(x)
-    slopes, sizes = (accumulate(first.entry, values, len(first.rows)) for values in (parts, np.abs(parts)))
+    polynomials = list(model.polynomials())
+    functions = Functions(polynomials, model.n)
+    majorants = Functions([{m: abs(c) for m, c in terms.items()} for terms in polynomials], model.n)
+    first, slopes, sizes = functions.first, functions.jacobian(x), majorants.jacobian(np.abs(x))
     large = functions.measure(x)[1][0] > 10 ** (_CANCELLED_DIGITS - 2)
     return bool(large or (_FAR * np.abs(slopes) < sizes)[first.rows > 0].any())
 

@@ -14,6 +14,7 @@ from popsolve.algebra import chebyshev, exact
 from popsolve.algebra.arrays import Floats, Mask
 from popsolve.effort import Work
 from popsolve.options import Options
+from popsolve.presolve import debug
 from popsolve.presolve.extent import extents
 from popsolve.presolve.linear import bound_rows, eliminate_linear
 from popsolve.presolve.model import Model
@@ -47,6 +48,7 @@ _ELIMINATION_VARIABLES = 150  # the most for which linear equalities are elimina
 _ELIMINATION_SLOWDOWN = 1.5  # the factor by which that may raise the estimated time
 _NEGLIGIBLE_TIME = 0.2  # estimated seconds, up to which it may raise the time by any factor
 
+_DEBUG_TOLERANCE = 1e-12  # relative: for a block at the debug solution, which is evaluated in floats
 _LONGEST_LEAN_FACTOR = 3  # terms of an inequality that the lean hierarchy multiplies with others
 _LARGEST_MOMENT_BOUND = 1e3  # a larger bound on a moment is left out
 
@@ -110,6 +112,7 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
     """None if the order is too low even with high terms bounded on the box."""
     effort.spend(design_work(model))
     model = enclosed(model, hierarchy.degree, framing.point)
+    debug.check_model("the estimators of the functions", model)
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))
     pinned = frozenset(i for pair in products if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)
@@ -161,10 +164,12 @@ def _needs_chebyshev(model: Model, hierarchy: Hierarchy) -> bool:
 
 def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Options, pairs: bool) -> Design | None:
     order, whole = hierarchy.order, scaled.model
+    debug.check_model("the scaling of a relaxation", whole)
     if options.plain:
         constraints = textbook(scaled, order)
     else:
         scaled, slacks = truncate(scaled, hierarchy.degree)
+        debug.check_model("the bounding of high terms", scaled.model, slacks=slacks)
         constraints = strengthened(scaled, slacks, order, pairs, framing.point)
     if scaled.model.degree > hierarchy.degree:
         return None
@@ -200,6 +205,7 @@ def build(design: Design, options: Options, objective: exact.Terms | None = None
     """`objective` replaces the scaled model's."""
     kind, model = design.hierarchy.kind, design.scaled.model
     assembly = assemble(model.objective if objective is None else objective, design.plan)
+    _check_blocks(design, assembly)
     sdp, hopeless, zero = assembly.sdp, False, None
     low, high = _ranges(assembly, model)
     if design.plan.chebyshev:
@@ -218,6 +224,23 @@ def build(design: Design, options: Options, objective: exact.Terms | None = None
         assembly = _bound_moments(assembly, low, high)
         hopeless = hopeless and prune(assembly.sdp)[1]
     return Relaxation(design, assembly, low, high, hopeless, zero)
+
+
+def _check_blocks(design: Design, assembly: Assembly) -> None:
+    """That the moments of the debug solution meet every block, product and cut."""
+    if (solution := design.scaled.model.debug) is None or design.plan.chebyshev:
+        return
+    y, size, most = (
+        np.append(1.0, x)[assembly.monomials].prod(axis=1)
+        for x in (solution.x, np.abs(solution.x), np.abs(solution.x) + solution.radii)
+    )
+    values, errors = assembly.sdp.entries @ y, assembly.sizes @ (most - size + _DEBUG_TOLERANCE * most)
+    for group in assembly.sdp.groups:
+        matrices, allowed = group.matrices(values), group.matrices(errors).sum(axis=(1, 2))
+        usable = np.isfinite(allowed)
+        for k in np.flatnonzero(usable)[np.linalg.eigvalsh(matrices[usable])[:, 0] < -allowed[usable]][:1]:
+            kind = "a block" if assembly.line_owners[group.lines[k, 0]] < len(design.plan.blocks) else "a product"
+            debug.cut_off(f"{kind} of the {design.hierarchy}", "it is not semidefinite")
 
 
 def _loosened(model: Model, tolerance: float) -> Model:

@@ -9,12 +9,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from popsolve.algebra import enclosures, exact
+from popsolve.algebra import enclosures, exact, univariate
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Terms
-from popsolve.algebra.functions import ABS, FUNCTIONS, Function
-from popsolve.presolve.links import affine_parts, algebraic_rows
-from popsolve.presolve.model import Link, Model
+from popsolve.algebra.functions import ABS, Function
+from popsolve.algebra.tape import Link
+from popsolve.presolve.links import affine_parts, algebraic_rows, circles
+from popsolve.presolve.model import Model
 
 _CELLS = 96  # on which the error of a polynomial is bounded
 _HIGHEST_DEGREE = 4  # of an interpolating polynomial
@@ -48,7 +49,7 @@ def enclosed(model: Model, degree: int, point: Floats | None = None) -> Model:
             near = sum(float(c) * float(point[m[0]] if m else 1) for m, c in link.argument.items())
         with np.errstate(all="ignore"):
             found = _estimators(link.function, low, high, degree if rows is None else 1, near) if low <= high else ()
-            least, most = (float(end) for end in enclosures.image(link.function, np.array(low), np.array(high)))
+            least, most = (float(end) for end in univariate.image(link.function, np.array(low), np.array(high)))
         inequalities += [_row(link, estimator) for estimator in found]
         i, slope, constant = affine_parts(link.value)
         if i is not None and least <= most:
@@ -59,7 +60,7 @@ def enclosed(model: Model, degree: int, point: Floats | None = None) -> Model:
             lower[i], upper[i] = max(lower[i], exact.round_down(min(ends))), min(upper[i], exact.round_up(max(ends)))
         if low == link.function.lowest > -math.inf and any(link.argument):
             inequalities.append(link.argument)
-    equalities += _circles(model.links)
+    equalities += circles(model.links)
     return replace(
         model, lower=lower, upper=np.maximum(lower, upper), equalities=equalities, inequalities=inequalities, links=[]
     )
@@ -73,15 +74,6 @@ def _interval(argument: Terms, model: Model) -> tuple[float, float]:
         for side in sides
     ]
     return exact.round_down(min(ends)), exact.round_up(max(ends))
-
-
-def _circles(links: list[Link]) -> list[Terms]:
-    """sin^2 + cos^2 = 1."""
-    sines = {frozenset(link.argument.items()): link.value for link in links if link.function is FUNCTIONS["sin"]}
-    pairs = (
-        (sines.get(frozenset(link.argument.items())), link.value) for link in links if link.function is FUNCTIONS["cos"]
-    )
-    return [exact.add(exact.multiply(s, s), exact.multiply(c, c), exact.affine(-1)) for s, c in pairs if s is not None]
 
 
 def _row(link: Link, estimator: Estimator) -> Terms:
@@ -100,7 +92,7 @@ def _estimators(function: Function, low: float, high: float, degree: int, near: 
         return ()
     convexity = int(enclosures.curvature(function, np.array(low), np.array(high)))
     found = _tangents(function, convexity, low, high, near) if convexity and function is not ABS else []
-    if width < _WIDEST and np.isfinite(enclosures.image(function, np.array(low), np.array(high))).all():
+    if width < _WIDEST and np.isfinite(univariate.image(function, np.array(low), np.array(high))).all():
         centre, radius = low / 2 + high / 2, width / 2
         ends = function.value(np, np.array([low, high]))
         chord = np.array([ends.mean(), (ends[1] - ends[0]) / 2])
@@ -165,7 +157,7 @@ def _error(function: Function, p: Floats, low: float, high: float, centre: float
     least, most = enclosures.slopes(function, t[:-1], t[1:])
     steepest = np.maximum(np.abs(radius * least - derivative[1:]), np.abs(radius * most - derivative[1:])) + sag
     errors, drift = values - fitted, (np.abs(derivative[1:]) + sag) * step
-    below, above = enclosures.image(function, t[:-1], t[1:])
+    below, above = univariate.image(function, t[:-1], t[1:])
     lowest = np.fmax(np.minimum(errors[:-1], errors[1:]) - steepest * step / 2, below - fitted[1:] - drift)
     highest = np.fmin(np.maximum(errors[:-1], errors[1:]) + steepest * step / 2, above - fitted[1:] + drift)
     margin = 4 * enclosures.MARGIN * float(np.abs(values).max() + np.abs(p).sum()) + _UNDERFLOW

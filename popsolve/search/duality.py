@@ -11,6 +11,7 @@ import numpy as np
 from popsolve.algebra import chebyshev, exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Terms
+from popsolve.bounds.sos.attempt import Attempt
 from popsolve.errors import UsageError
 from popsolve.presolve.model import Matrix
 from popsolve.presolve.reduce import Presolved
@@ -18,7 +19,6 @@ from popsolve.relax.assemble import basis_of
 from popsolve.relax.monomials import as_monomial, as_rows
 from popsolve.relax.plan import ONE, Multiplier
 from popsolve.result import MomentMatrix, Named, SosTerm
-from popsolve.search.attempt import Attempt
 
 
 class Duality:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.bounds.evidence import Enclosure
+from popsolve.algebra.expansion import View
+from popsolve.bounds import transfer
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
+from popsolve.presolve.debug import DebugSolution
 from popsolve.presolve.frame import Frame, ordinary_rows
 from popsolve.presolve.reduce import Presolved, form_of, presolve
 from popsolve.presolve.substitute import is_empty
@@ -19,15 +20,23 @@ from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 
 
-def expanded_form(problem: Problem, options: Options) -> Presolved:
+def expanded_form(problem: Problem, options: Options, debug: DebugSolution | None = None) -> Presolved:
     """The papers' hierarchies are defined on the expansion, so asking for one of them gets all of it."""
     textbook = options.order or options.plain or options.relaxation or options.no_solve or options.export
-    return _in_ordinary_units(presolve(problem, options.plain, "expanded" if textbook else "practical"), options)
+    view: View = "expanded" if textbook else "practical"
+    return _in_ordinary_units(presolve(problem, options.plain, view, debug), options)
 
 
-def lifted_form(like: Presolved, options: Options) -> Presolved:
-    """With every node as a variable, and the origins and units of the other form."""
+def lifted_form(like: Presolved, options: Options, always: bool = False) -> Presolved | None:
+    """With every node as a variable, and the origins and units of the other form.
+
+    None if it would not state the same; or, unless `always`, if it would have no further node.
+    """
+    if like.confined or not (always or len(like.graph.definitions) > len(like.nodes)):
+        return None
     form, frames = form_of(like.rewritten, view="lifted"), dict(zip(like.origins, range(like.model.n), strict=True))
+    if form.contradiction and not like.contradiction:
+        return None
     centres, units = [exact.rational(0)] * form.model.n, [exact.ONE] * form.model.n
     for i, k in enumerate(form.origins):
         if k in frames and k < len(like.problem.variables) and form.images[k] == {(i,): 1}:
@@ -43,17 +52,17 @@ def recentred(search: Search) -> Presolved | None:
         search.form is None
         or not _may_reframe(options)
         or options.relaxation in ("adaptive", "term")
-        or not points.strays
+        or not points.endpoints
     ):
         return None
-    if points.escapes or (search.model.n > LARGE and search.boxed and search.known.points):
+    if points.divergent or (search.model.n > LARGE and search.boxed and search.known.points):
         return None
-    x = search.point if search.known.points else min(points.strays, key=lambda x: points.local.assess(x)[::-1])
+    x = search.point if search.known.points else min(points.endpoints, key=lambda x: points.local.assess(x)[::-1])
     frame = centred(search.model, (search.model.lower, search.model.upper), x, search.form.guessed)
     if frame is None or points.is_far(x):
         return None
     lower, upper = search.model.lower, search.model.upper
-    held = search.model.integer & np.isfinite(upper - lower)  # they cannot run off, and a search among them is dear
+    held = search.model.integer & np.isfinite(upper - lower)  # they cannot run off, and a search among them is slow
     further = points.local.refine(x, np.where(held, x, lower), np.where(held, x, upper), search.context.deadline)
     if np.abs(further).max() > 2 * np.abs(x).max():  # the descent was running off, not arriving
         return None
@@ -75,44 +84,19 @@ def _in_ordinary_units(form: Presolved, options: Options) -> Presolved:
 def carry_points(source: Search, target: Search) -> None:
     assert source.form is not None and target.form is not None
     for point in source.known.points:
-        if point.objective < target.known.value:
-            place = target.form.locate(source.form.restore(point.exact))
-            x = np.clip(exact.to_floats(place), target.model.lower, target.model.upper)
-            proved = None if point.verified else target.points.judge(place)
-            target.known.accept_point(proved if proved and proved.verified else point._replace(x=x, exact=place))
+        if point.objective < target.known.primal_bound:
+            target.known.accept_point(target.points.judge.carried(point, source.form, target.context.deadline))
 
 
 def report_points(inner: Search, outer: Search) -> None:
     """With those that lie far out: only the outer search can tell whether they run off."""
     assert inner.form is not None and outer.form is not None
     carry_points(inner, outer)
-    while inner.points.escapes:
-        outer.points.offer(exact.to_floats(outer.form.locate(inner.form.restore(inner.points.escapes.pop().exact))))
+    while inner.points.divergent:
+        outer.points.offer(exact.to_floats(outer.form.locate(inner.form.restore(inner.points.divergent.pop().exact))))
 
 
 def carry_box(source: Search, target: Search) -> None:
-    """For the target's variables that are linear in the source's."""
     assert source.form is not None and target.form is not None
-    if source.known.disproved:
-        return
-    names = _keys(source.form)
-    images = {
-        names[k]: source.form.images[k] for k in (source.form.origins if source.form.minimised else range(len(names)))
-    }
-    keys, sides = _keys(target.form), source.known.box
-    lower, upper = (side.copy() for side in target.known.box)
-    for i, k in enumerate(target.form.origins):
-        if (image := images.get(keys[k])) is not None and exact.degree(image) <= 1:
-            own = target.form.images[k]
-            line = exact.scaled(exact.add(image, exact.affine(-own.get((), 0))), 1 / own[(i,)])
-            for sign, side in ((-1, lower), (1, upper)):
-                ends = [(c, float(sides[int(sign * c > 0)][m[0]]) if m else 1.0) for m, c in line.items()]
-                if all(math.isfinite(end) for _, end in ends):
-                    reach = exact.round_up(sign * sum(c * exact.rational(end) for c, end in ends))
-                    side[i] = sign * min(math.floor(reach) if target.model.integer[i] else reach, sign * side[i]) + 0.0
-    if (lower <= upper).all():
-        target.known.accept_enclosure(Enclosure((lower, upper), source.known.outside))
-
-
-def _keys(form: Presolved) -> list[int]:
-    return [*range(len(form.problem.variables)), *form.nodes]
+    if not source.known.infeasible:
+        target.known.accept(transfer.enclosure_in(target.form, source.form, source.known.enclosure))

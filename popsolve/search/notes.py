@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from popsolve.search.summary import Summary
 
-_NAMED = 6
+_NAMED = 6  # subexpressions that a note names
 
 
 def add_notes(summary: Summary) -> None:
@@ -19,13 +19,14 @@ def add_notes(summary: Summary) -> None:
         journal.notes.append(
             f"The relaxation is of the lifted problem, in which these are variables: {', '.join(names[:_NAMED])}{more}."
         )
-    if journal.runaway:
+    if journal.divergent:
         journal.notes.append(
             "The problem is probably unbounded: ever better points were found ever further out, but no curve proves it."
         )
-    if known.points and (known.disproved or summary.presolved.contradiction):
+    if known.points and (known.infeasible or summary.presolved.contradiction):
+        stated = "With its irrational constants rounded" if summary.presolved.problem.graph.rounded else "As written"
         journal.notes.append(
-            "As written, the problem is proved infeasible; the point given holds within the feasibility tolerance "
+            f"{stated}, the problem is proved infeasible; the point given holds within the feasibility tolerance "
             f"of {options.feasibility_tolerance:g}. The data may agree only to their printed digits."
         )
     if journal.continuum:
@@ -38,7 +39,7 @@ def add_notes(summary: Summary) -> None:
         inside = summary.result().bound_within_radius
         found = (
             "No point is feasible"
-            if known.empty
+            if known.seems_infeasible
             else "No bound was found"
             if inside is None
             else f"The bound {inside:.10g} holds"

@@ -9,10 +9,10 @@ from scipy.sparse import csr_array
 
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Monomial, Terms
+from popsolve.bounds.sos.attempt import Attempt
 from popsolve.files import write_atomically
 from popsolve.relax.assemble import basis_of
 from popsolve.sdp.export import sdpa_text, sedumi_bytes
-from popsolve.search.attempt import Attempt
 from popsolve.search.summary import Summary
 
 

@@ -1,4 +1,4 @@
-"""From guesses to points that the search may accept."""
+"""The primal side of a search: from guesses to points that it may accept."""
 
 from __future__ import annotations
 
@@ -11,29 +11,32 @@ from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational
-from popsolve.bounds.evidence import TIE, Point
-from popsolve.feasibility.evaluation import as_solution
+from popsolve.context import Context
+from popsolve.feasibility.evidence import TIE, Point
 from popsolve.feasibility.isolation import is_isolated
-from popsolve.feasibility.refinement import Settled, Settler
+from popsolve.feasibility.judge import ROUNDING, Judge
 from popsolve.local.continuous import TOLERANCE
 from popsolve.local.solver import LocalSolver
-from popsolve.presolve.frame import reframed
 from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
-from popsolve.presolve.units import centred
-from popsolve.search.context import Context
+from popsolve.search import excuse
 from popsolve.search.knowledge import Knowledge
 from popsolve.search.sizes import FAR, LARGE, MEDIUM
 
-_CREDIT, _CREDIT_WITHOUT_POINT = (0.03, 0.25), (0.25, 0.6)  # seconds, and a share of all other work
-_FRESH, _LEAST_CREDIT = 0.5, 0.25  # seconds for which that share holds in full; and the part of it that always does
-_SECONDS_A_TERM = 3e-5  # of proving a point
-_STRAYS = 40
+# The budget of the optional primal heuristics: seconds of work in any case, and a share of all other work.
+_FREE_SECONDS = 0.03
+_SHARE = 0.25
+_FREE_SECONDS_WITHOUT_INCUMBENT = 0.25
+_SHARE_WITHOUT_INCUMBENT = 0.6
+_FRESH = 0.5  # seconds after a new incumbent for which the share holds in full
+_LEAST_OF_SHARE = 0.25  # the part of it that always holds
+
+_MOST_ENDPOINTS = 40  # of local searches, that are kept
 _GRACE = 0.2  # seconds past the time limit, so that the last relaxation still gives its point
-_CONTENDER = 1e-2  # relative: a point this far above an unverified one may still replace it
-_ROUNDING = 1e-13  # a point that misses a row by more leans on the tolerance
-_SAME, _APART = 1e-10, 3e-2  # relative distances: between them, it takes a test to say whether two points are one
-_STEPS = (0.2, 0.03, 0.004)  # relative lengths at which a continuum of minimisers must show
+_CONTENDER = 1e-2  # relative: a point this far above an incumbent that is not verified may still replace it
+_SAME = 1e-10  # relative: points this near each other are one
+_APART = 3e-2  # relative: points this far apart are two; in between, it takes a test
+_CONTINUUM_STEPS = (0.2, 0.03, 0.004)  # relative lengths at which a continuum of minimisers must show
 
 
 class Points:
@@ -41,15 +44,16 @@ class Points:
 
     def __init__(self, model: Model, context: Context, form: Presolved | None) -> None:
         self.model, self._context, self._form = model, context, form
-        self.ranges = form.ranges if form else model.ranges()
+        self.judge = Judge(model, form, context.options)
+        self.ranges = self.judge.ranges
         self.local = LocalSolver(model, context.options.refine)
-        self._settler = Settler(model, self.ranges, form.listed if form else {})
-        self.known = Knowledge(model, context.options.gap, self.same)
-        self.strays: list[Floats] = []  # where local searches ended, feasible or not
-        self.escapes: list[Point] | None = [] if form else None  # good points far out, held back while this is a list
+        self.known = Knowledge(model, context.options.gap, self.same, self.may_be_reported)
+        self.endpoints: list[Floats] = []  # where local searches ended, feasible or not
+        self.divergent: list[Point] | None = [] if form else None  # good points far out, held back while this is a list
         self.descent_seconds = 0.0  # of the last one from a fresh start
-        self._improved = 0.0  # the effort when the best value last fell
+        self._improved = 0.0  # the work when the incumbent last improved
         self._failures: set[bytes] = set()
+        self._excused: dict[Point, bool] = {}
 
     def refine(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Floats | None:
         """Search locally from here. Gives the point reached if it is as good as any known."""
@@ -57,90 +61,81 @@ class Points:
             x = self.local.refine(start, lower, upper, self._context.deadline + _GRACE)
             return x if self.offer(x) else None
 
-    def improve(self, deadline: float, work: float = 0.0) -> None:
-        """Search the integer neighbourhoods of the best point."""
+    def improve(self, deadline: float, seconds: float = 0.0) -> None:
+        """Search the integer neighbourhoods of the incumbent."""
         with self._context.descending():
-            self.offer(self.local.improve(self.known.points[0].x, self._context.rng, deadline, max(work, self.credit)))
+            x = self.local.improve(self.known.points[0].x, self._context.rng, deadline, max(seconds, self.budget))
+            self.offer(x)
 
     @property
-    def credit(self) -> float:
-        """The effort that optional local searches may still have."""
-        first, share = _CREDIT if self.known.points else _CREDIT_WITHOUT_POINT
-        if self.known.points and not self.model.integer.any():  # the longer a point stands, the likelier it is the best
-            share *= max(_LEAST_CREDIT, min(1.0, (_FRESH + self._improved) / max(effort.spent(), _FRESH)))
-        return first + share * (effort.spent() - self._context.descents) - self._context.descents
+    def budget(self) -> float:
+        """The seconds of work that optional primal heuristics may still have."""
+        free, share, spent = _FREE_SECONDS, _SHARE, self._context.descents
+        if not self.known.points:
+            free, share = _FREE_SECONDS_WITHOUT_INCUMBENT, _SHARE_WITHOUT_INCUMBENT
+        elif not self.model.integer.any():  # the longer a point stands, the likelier it is the best
+            share *= max(_LEAST_OF_SHARE, min(1.0, (_FRESH + self._improved) / max(effort.spent(), _FRESH)))
+        return free + share * (effort.spent() - spent) - spent
 
-    def offer(self, x: Floats) -> bool:
+    def offer(self, x: Floats, source: str = "a local search") -> bool:
         """Whether the point is, or is next to, a feasible one that is as good as any known."""
         objective, violation = self.local.assess(x)
-        if len(self.strays) < _STRAYS:
-            self.strays.append(x)
-        if not np.isfinite(x).all():
-            return False
-        if not (violation <= max(TOLERANCE, self._context.options.feasibility_tolerance) and math.isfinite(objective)):
+        if len(self.endpoints) < _MOST_ENDPOINTS:
+            self.endpoints.append(x)
+        tolerance = max(TOLERANCE, self._context.options.feasibility_tolerance)
+        if not (np.isfinite(x).all() and violation <= tolerance and math.isfinite(objective)):
             return False
         known, start = self.known, exact.rationals(x.tolist())
         if self.model.n <= LARGE:
             objective = exact.to_float(exact.evaluate(self.model.objective, start))
         sound = all(point.verified for point in known.points)
-        if not objective <= known.value + (TIE if sound else _CONTENDER) * known.size:
+        if not objective <= known.primal_bound + (TIE if sound else _CONTENDER) * known.size:
             return False
-        if self.escapes and self.is_far(x):
+        if self.divergent and self.is_far(x):
             return False
-        if sound and objective >= known.value - _ROUNDING * known.size and not self._is_new(x):
+        if sound and objective >= known.primal_bound - ROUNDING * known.size and not self._is_new(x):
             return True
         if (key := x.astype(np.float32).tobytes()) in self._failures:
             return False
-        point = self.judge(start)
-        if point is None:
+        if (point := self.prove(start, source)) is None:
             self._failures.add(key)
-        elif self.escapes is not None and self.is_far(point.x):
-            self.escapes += [point] * (not point.leans and point.objective < known.value)
             return False
-        if point is not None and point.objective < known.value - TIE * known.size:
+        if self.divergent is not None and self.is_far(point.x):
+            if not point.approximate and point.objective < known.primal_bound:
+                self.divergent.append(point)
+            return False
+        if point.objective < known.primal_bound - TIE * known.size:
             self._improved = effort.spent()
-        return point is not None and known.accept_point(point)
+        return known.accept_point(point)
+
+    def prove(self, start: Sequence[Rational], source: str) -> Point | None:
+        """The feasible point next to this one, if there is any."""
+        point = self.judge.point(start, self._context.deadline + 2 * _GRACE, source)
+        contradiction = self._form is not None and self._form.contradiction
+        return None if point is not None and contradiction and not self.may_be_reported(point) else point
+
+    def is_excused(self, point: Point) -> bool:
+        """Whether moving the problem's decimals by the tolerance would admit it."""
+        if point not in self._excused and self._form is not None and point.solution is not None:
+            with self._context.timing("refine"):
+                self._excused[point] = excuse.is_excused(self._form.problem, point.solution, self._context)
+        return self._excused.get(point, False)
+
+    def may_be_reported(self, point: Point) -> bool:
+        """Of a problem that is proved infeasible. That proof does not hold for it if its constants were rounded."""
+        rounded = self._form is not None and self._form.problem.graph.rounded
+        return (rounded or not self._context.options.verified) and self.is_excused(point)
 
     def is_far(self, x: Floats) -> bool:
         lower, upper = self.known.box
         return bool(((x > FAR) & np.isinf(upper)).any() or ((x < -FAR) & np.isinf(lower)).any())
 
     def _is_new(self, x: Floats) -> bool:
-        """Whether a point that ties with the best one is worth a proof of its own."""
-        wanted = (
-            self.model.n <= MEDIUM // (1 + 3 * bool(self.model.links))
-            or self._context.options.all_solutions
-            or not (self.model.equalities or self.model.links)
-        )
+        """Whether a point that ties with the incumbent is worth a proof of its own."""
+        model = self.model
+        small = model.n <= (MEDIUM // 4 if model.links else MEDIUM)
+        wanted = small or self._context.options.all_solutions or not (model.equalities or model.links)
         return wanted and all(distance(point.x, x) > _SAME for point in self.known.points)
-
-    def judge(self, start: Sequence[Rational]) -> Point | None:
-        """The feasible point next to this one, if there is any."""
-        effort.spend(_SECONDS_A_TERM * (self.model.size + 20 * len(self.model.links)))
-        return self.stated(self._settler.settle(start, self._context.deadline + 2 * _GRACE))
-
-    def stated(self, settled: Settled) -> Point | None:
-        form, options = self._form, self._context.options
-        objective = exact.to_float(
-            exact.evaluate(self.model.objective, settled.point) + exact.rational(min(settled.doubt or 0, 1e300))
-        )
-        close = settled.doubt is not None and settled.doubt <= max(options.gap / 10, 1e-16) * max(1.0, abs(objective))
-        verified, solution = close and not (form and form.contradiction), None
-        if form is not None:
-            values = form.restore(settled.point)
-            solution = as_solution(form.problem, values, form.sign * objective, verified, options.feasibility_tolerance)
-        if not math.isfinite(objective) or settled.distance == math.inf or (form and solution is None):
-            return None
-        leans = not close and max(settled.distance, solution.violation if solution else 0.0) > _ROUNDING
-        point = Point(exact.to_floats(settled.point), settled.point, objective, verified, leans, solution)
-        return point if not leans or self._holds_up_close(point) else None
-
-    def _holds_up_close(self, point: Point) -> bool:
-        """Far from the origin, a row's own size would excuse any miss. So it must also hold with the origin nearby."""
-        frame = centred(self.model, (self.model.lower, self.model.upper), point.x, guessed=True)
-        model = self.model if frame is None else reframed(self.model, self.ranges, frame)
-        place = point.x if frame is None else exact.to_floats(frame.inward(point.exact))
-        return LocalSolver(model).assess(place)[1] <= self._context.options.feasibility_tolerance
 
     def same(self, a: Point, b: Point) -> bool:
         """Whether two points are one minimiser. Where neither can be isolated, a ridge between them decides."""
@@ -157,10 +152,10 @@ class Points:
                 return False
         objective, violation = self.local.assess(0.382 * a.x + 0.618 * b.x)  # not the middle, where a third may lie
         ends = [self.local.assess(p.x) for p in (a, b)]
-        worst, lean = max(end[0] for end in ends), max(end[1] for end in ends)
+        worst, missed = max(end[0] for end in ends), max(end[1] for end in ends)
         level = objective <= worst + 1e-11 * max(1.0, abs(worst))
         return apart < 1e-6 or (
-            level and (violation <= 2 * lean + 1e-13 or (bool(self.model.objective) and apart < 1e-4))
+            level and (violation <= 2 * missed + 1e-13 or (bool(self.model.objective) and apart < 1e-4))
         )
 
     def on_a_continuum(self) -> bool:
@@ -168,7 +163,7 @@ class Points:
         if self.model.integer.all() or self._context.options.refine == "none":
             return False
         with self._context.timing("refine"):
-            return any(all(self._slides(point, step) for step in _STEPS) for point in self.known.points[:3])
+            return any(all(self._slides(point, step) for step in _CONTINUUM_STEPS) for point in self.known.points[:3])
 
     def _slides(self, point: Point, step: float) -> bool:
         model, context = self.model, self._context

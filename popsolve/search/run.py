@@ -10,8 +10,10 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra import exact
-from popsolve.bounds.evidence import Bound
+from popsolve.bounds import trivial
+from popsolve.bounds.sos.attempt import Attempt
 from popsolve.collector import paused
+from popsolve.context import Context
 from popsolve.errors import UsageError
 from popsolve.files import write_atomically
 from popsolve.modelling.problem import Problem
@@ -21,8 +23,6 @@ from popsolve.presolve.substitute import is_empty
 from popsolve.result import Progress, Result, StopReason
 from popsolve.sdp import engines, threads
 from popsolve.search import forms
-from popsolve.search.attempt import Attempt
-from popsolve.search.context import Context
 from popsolve.search.duality import Duality
 from popsolve.search.notes import add_notes
 from popsolve.search.outputs import write_outputs
@@ -32,9 +32,11 @@ from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 from popsolve.search.strategies import AUTOMATIC, ONE_ORDER, OPENING
 from popsolve.search.summary import Summary, first_result
+from popsolve.search.trial import debug_solution
 
-_REFRAMINGS = 3
-_SOLVING_SHARE, _PROVING_SHARE = 0.5, 0.9  # of the time that is left, with a certificate; the rest is for writing it
+_REFRAMINGS = 3  # of the origin, at most
+_SOLVING_SHARE = 0.5  # of the time, where a certificate is to follow
+_PROVING_SHARE = 0.9  # of the time that is left then; the rest is for writing it
 
 
 def run(problem: Problem, options: Options, progress: Progress | None = None) -> Result:
@@ -74,11 +76,10 @@ def _certified(problem: Problem, result: Result, context: Context, progress: Pro
         if progress is not None:
             progress("proving the bound for the certificate", unproved)
 
-    left = min(context.remaining, AUTOMATIC_TIME_LIMIT if context.remaining == math.inf else math.inf)
+    left = AUTOMATIC_TIME_LIMIT if context.remaining == math.inf else context.remaining
+    context.deadline = time.monotonic() + _PROVING_SHARE * left
     try:
-        result = certified(
-            problem, result, context.options, time.monotonic() + _PROVING_SHARE * left, context.fits, report
-        )
+        result = certified(problem, result, context, report)
     except KeyboardInterrupt:
         return replace(unproved, stop_reason="interrupted")
     finally:
@@ -88,11 +89,11 @@ def _certified(problem: Problem, result: Result, context: Context, progress: Pro
 
 def _begin(problem: Problem, context: Context, progress: Progress | None) -> Summary:
     options = context.options
-    form, confined = forms.expanded_form(problem, options), False
+    form = forms.expanded_form(problem, options, debug_solution(problem, options))
     _check_order(form, options)
     if options.radius and not is_empty(form.model):
-        form, confined = confine(form, options.radius)
-    summary = Summary(Search(form.model, context, form.start(), form), confined)
+        form = confine(form, options.radius)
+    summary = Summary(Search(form.model, context, form.start(), form))
     summary.search.sizes, journal = _sizes(summary, options.scale), summary.search.journal
     journal.on_step = summary.record
     if progress is not None:
@@ -113,9 +114,9 @@ def _solve(summary: Summary) -> None:
     if not is_empty(summary.search.model):
         _open(summary)
     search = summary.search
-    hopeless = summary.presolved.contradiction and not (search.known.points or search.known.leaning)
-    if is_empty(search.model) or hopeless:
-        search.known.accept_bound(Bound.proved(math.inf))
+    contradicted = summary.presolved.contradiction and not (search.known.points or search.known.fallback)
+    if is_empty(search.model) or contradicted:
+        search.known.accept(trivial.of_presolve(summary.presolved))
         journal.on_step("a bound or a constant constraint cannot hold", None)
     else:
         Scheduler(search, ONE_ORDER if options.order or options.no_solve else AUTOMATIC).run()

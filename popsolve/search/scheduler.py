@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from popsolve import effort
-from popsolve.search.attempt import Attempt
+from popsolve.bounds.sos.attempt import Attempt
 from popsolve.search.state import Search
 
 
@@ -59,7 +59,8 @@ class Scheduler:
     """Runs the first move of the strategy that is within its budget; failing that, the first with anything to do."""
 
     def __init__(self, search: Search, strategy: Strategy) -> None:
-        self.search, self._moves = search, [make(search) for make in strategy]
+        self.search, self._strategy = search, strategy
+        self._moves, self._restarts = [make(search) for make in strategy], search.known.restarts
 
     def run(self) -> None:
         while self.step():
@@ -84,6 +85,9 @@ class Scheduler:
         return None if move is None else cost
 
     def _choose(self) -> tuple[Move | None, float]:
+        if self._restarts != self.search.known.restarts:  # what the moves hold lies below a cutoff that is gone
+            self.search.journal.roots.clear()
+            self._moves, self._restarts = [make(self.search) for make in self._strategy], self.search.known.restarts
         done, waiting = self.search.done, []
         for move in self._moves:
             if (move.insists or not done) and (cost := move.cost()) is not None:

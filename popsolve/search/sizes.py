@@ -3,7 +3,5 @@
 SMALL = 30  # variables, up to which extra relaxations and local searches cost next to nothing
 MEDIUM = 60  # variables, up to which branching can be expected to close a gap
 LARGE = 300  # variables; beyond this a local search costs as much as a sparse relaxation
-
 CHEAP = 0.15  # seconds of relaxations that are always worth spending
-NEAR = 30.0  # minima further out than this are missed by starts of ordinary size, and by rank tests
 FAR = 1e10  # a descent that gets this far out has probably found the problem unbounded

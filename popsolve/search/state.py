@@ -4,25 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from popsolve.algebra.arrays import Box, Floats
-from popsolve.bounds.evidence import Enclosure
 from popsolve.bounds.intervals.propagator import Propagator
+from popsolve.bounds.linear.obbt import RootObbt
+from popsolve.bounds.sos import attempt as attempts
+from popsolve.bounds.sos.attempt import Attempt, Goal
+from popsolve.context import Context
+from popsolve.feasibility.evidence import TIE
 from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.scale import Framing
-from popsolve.relax.build import Design, Hierarchy, design
+from popsolve.relax.build import Hierarchy
 from popsolve.result import StopReason
-from popsolve.search.attempt import Attempt, Goal
-from popsolve.search.context import Context
 from popsolve.search.points import Points
 from popsolve.search.sizes import LARGE, MEDIUM
 
-_TRIFLE = 0.05  # seconds, below which the first relaxation off a box may have the slower and more careful engine
+_CAREFUL_SECONDS = 0.05  # below which the first relaxation off a box may have the slower and more careful engine
+_SHARE_OF_GAP = 0.9  # a node whose bound is this close to the incumbent is pruned
+_SHARE_OF_STEP = 0.99  # likewise, of the step in which an objective over integers moves
+_ABOVE_DEBUG = 1e-9  # relative: how far the cutoff stays above the debug solution
+
+
+class WideBox(NamedTuple):
+    """Far wider than the coefficients suggest. Outside it, a numerical bound is believed."""
+
+    box: Box
+    outside: float
 
 
 @dataclass
@@ -33,11 +46,11 @@ class Journal:
     roots: list[Attempt] = field(default_factory=list)  # the relaxations of the whole box
     shown: Attempt | None = None
     shown_form: Presolved | None = None  # where that is a relaxation of another form of the problem
-    patience: float = math.inf  # the work after which a numerical bound will do
-    surmise: Enclosure | None = None  # a wide box, outside which the bound is only numerical
-    semidefinite: bool = True  # a tree on SDP relaxations has the best outlook; at first, if there is no function
-    hopeful: bool = True  # some tree is on course to close the gap, or none has been tried
-    runaway: bool = False  # the problem seems to be unbounded
+    numerical_after: float = math.inf  # the work after which a numerical bound will do
+    wide_box: WideBox | None = None
+    semidefinite: bool = True  # a tree on SDP relaxations has the best forecast; at first, if there is no function
+    on_course: bool = True  # some tree is expected to close the gap, or none has been tried
+    divergent: bool = False  # the problem seems to be unbounded
     continuum: bool = False  # there seem to be infinitely many minimisers
     stop: StopReason | None = None
     notes: list[str] = field(default_factory=list)
@@ -56,39 +69,56 @@ class Search:
         self.journal = Journal(semidefinite=not model.links)
         self.constant = not any(model.objective)  # a question of feasibility
         self.sizes: dict[int, float] = {}  # of the variables, where the user gave them
-        self.allowance: float | None = None  # for a part of a problem: its share of the whole gap
+        self.absolute_gap: float | None = None  # for a part of a problem: its share of the whole gap
         self.listing = self.options.all_solutions
-        self.grain: Floats | None = None  # for a close-up: the distances within which minimisers count as one
+        self.resolution: Floats | None = None  # for a close-up: the distances within which minimisers count as one
         self.automatic = not (self.options.order or self.options.plain or self.options.no_solve)
 
     @cached_property
     def propagator(self) -> Propagator:
-        return Propagator(self.model)
+        return Propagator.of(self.model)
+
+    @cached_property
+    def obbt(self) -> RootObbt:
+        return RootObbt(self.propagator)
 
     @property
     def tightens(self) -> bool:
         """On a large model without constraints it finds next to nothing."""
         model = self.model
-        return not self.options.plain and (
-            model.n <= LARGE or bool(model.inequalities + model.equalities + model.matrices + model.links)
-        )
+        constrained = model.inequalities or model.equalities or model.matrices or model.links
+        return not self.options.plain and (model.n <= LARGE or bool(constrained))
 
     @property
     def boxed(self) -> bool:
-        return bool(np.isfinite(self.known.box[1] - self.known.box[0]).all())
+        return self.known.enclosure.is_finite
 
     @property
     def tolerance(self) -> float:
-        return self.options.gap * self.known.size if self.allowance is None else self.allowance
+        """The absolute gap that counts as closed."""
+        return self.options.gap * self.known.size if self.absolute_gap is None else self.absolute_gap
+
+    @property
+    def cutoff(self) -> float:
+        """For a tree: points above this are of no interest. The debug solution stays below it, if it is optimal."""
+        known, debug = self.known, self.model.debug_objective
+        if self.constant:
+            return math.inf
+        if self.listing:
+            return known.primal_bound + TIE * known.size
+        if known.points and debug <= known.primal_bound + self.tolerance:
+            return max(debug, known.primal_bound) + _ABOVE_DEBUG * known.size
+        step = float(self.model.objective_step)
+        return known.primal_bound - max(_SHARE_OF_GAP * self.tolerance, _SHARE_OF_STEP * step)
 
     @property
     def bound(self) -> float:
-        """The one that counts: a numerical bound does only when the tries to verify it are over."""
-        demanding = self.options.verified or (self.automatic and self.journal.work < self.journal.patience)
-        return self.known.bound.safe if demanding else self.known.bound.best
+        """The dual bound that counts: a numerical one does only when the tries to verify it are over."""
+        demanding = self.options.verified or (self.automatic and self.journal.work < self.journal.numerical_after)
+        return self.known.dual_bound if demanding else self.known.numerical_bound
 
     def closes(self, bound: float) -> bool:
-        return bool(self.known.points) and self.known.value - bound <= self.tolerance
+        return bool(self.known.points) and self.known.primal_bound - bound <= self.tolerance
 
     @property
     def closed(self) -> bool:
@@ -98,7 +128,7 @@ class Search:
     def done(self) -> bool:
         known = self.known
         listed = not self.listing or known.complete or self.journal.continuum
-        settled = known.disproved or self.bound == math.inf or known.curve is not None or self.journal.runaway
+        settled = known.infeasible or self.bound == math.inf or known.curve is not None or self.journal.divergent
         return (self.closed and listed) or settled or self.context.remaining <= 0
 
     @property
@@ -108,24 +138,16 @@ class Search:
 
     def goal(self, seconds: float = math.inf) -> Goal:
         """For an SDP of this estimated cost. Where branching can verify a bound, no numerical one is taken."""
-        size = self.known.size if self.allowance is None else self.allowance / max(self.options.gap, 1e-12)
+        size = self.known.size if self.absolute_gap is None else self.absolute_gap / max(self.options.gap, 1e-12)
         strict = self.options.verified or (self.automatic and self.model.n <= MEDIUM and self.boxed)
-        careful = self.journal.shown is None and seconds <= _TRIFLE and not self.boxed
+        careful = self.journal.shown is None and seconds <= _CAREFUL_SECONDS and not self.boxed
         return Goal(size, strict=strict, quick=self.automatic and not careful)
 
-    def design(
-        self,
-        hierarchy: Hierarchy,
-        box: Box | None = None,
-        point: Floats | None = None,
-        centred: bool = False,
-        model: Model | None = None,
-    ) -> Design | None:
-        """By default of the whole box, and framed by the best point."""
-        lower, upper = box or self.known.box
-        with self.context.timing("build"):
-            derived = np.isinf(self.model.lower) & np.isinf(self.model.upper)
-            framing = Framing(
-                self.point if point is None else point, centred=centred, sizes=self.sizes, derived=derived
-            )
-            return design(replace(model or self.model, lower=lower, upper=upper), hierarchy, framing, self.options)
+    def framing(self, centred: bool = False) -> Framing:
+        """About the best point."""
+        derived = np.isinf(self.model.lower) & np.isinf(self.model.upper)
+        return Framing(self.point, centred=centred, sizes=self.sizes, derived=derived)
+
+    def design(self, hierarchy: Hierarchy, centred: bool = False) -> Attempt | None:
+        """A relaxation of the whole box, not yet built."""
+        return attempts.on_enclosure(self.known.enclosure, hierarchy, self.framing(centred), self.context)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from popsolve.search.moves.audit import Audit, Patience
+from popsolve.search.moves.audit import Audit, VerifyingBudget
 from popsolve.search.moves.branching import Branching
-from popsolve.search.moves.concession import Concession
 from popsolve.search.moves.continuum import Continuum
 from popsolve.search.moves.convexity import Convexity
-from popsolve.search.moves.curves import CurveSearch, Runaway
+from popsolve.search.moves.curves import CurveSearch, Divergence
 from popsolve.search.moves.denominator import Denominator
-from popsolve.search.moves.descent import FirstDescent, LastDescent, Persistence, Restarts
+from popsolve.search.moves.descent import FirstDescent, LastDescent, RemainingTime, Restarts
 from popsolve.search.moves.enumeration import Enumeration
-from popsolve.search.moves.faces import FacialReduction
-from popsolve.search.moves.ladder import Ladder
+from popsolve.search.moves.facial_reduction import FacialReduction
+from popsolve.search.moves.fallback import EarlyFallback, LastFallback
+from popsolve.search.moves.forcing import Forcing
+from popsolve.search.moves.hierarchy import RootRelaxations
 from popsolve.search.moves.listing import Listing
-from popsolve.search.moves.nested import Aligned, Centred, Lifted, WideBox
+from popsolve.search.moves.nested import Aligned, Centred, InWideBox, Lifted
 from popsolve.search.moves.one_order import OneOrder
 from popsolve.search.moves.parts import Parts
 from popsolve.search.moves.paths import PathTracking
@@ -32,17 +33,18 @@ _BOUNDING: Strategy = (
     Reframing,
     lambda search: Parts(search, _WHOLE),
     Denominator,
-    Ladder,
+    RootRelaxations,
     lambda search: Branching(search, cheap=False),
 )
 
 AUTOMATIC: Strategy = (
-    Runaway,
+    Forcing,
+    Divergence,
     Tightening,
     Convexity,
     lambda search: Listing(search, _WHOLE),
     Enumeration,
-    Patience,
+    VerifyingBudget,
     lambda search: Lifted(search, _BOUNDING),
     lambda search: Aligned(search, _BOUNDING),
     lambda search: Centred(search, _BOUNDING),
@@ -55,30 +57,31 @@ AUTOMATIC: Strategy = (
     lambda search: Parts(search, _WHOLE),
     Denominator,
     Audit,
-    lambda search: WideBox(search, _BOUNDING),
+    lambda search: InWideBox(search, _BOUNDING),
     Restarts,
     Raising,
-    Ladder,
-    lambda search: Concession(search, early=True),
+    RootRelaxations,
+    EarlyFallback,
     Branching,
     LastDescent,
-    Concession,
-    Persistence,
+    LastFallback,
+    RemainingTime,
 )
 
 ONE_ORDER: Strategy = (
+    Forcing,
     Tightening,
     OneOrder,
     Perturbation,
     Reframing,
     LastDescent,
-    Runaway,
+    Divergence,
     CurveSearch,
     Audit,
     PathTracking,
     lambda search: Listing(search, _WHOLE),
     Continuum,
-    Concession,
+    LastFallback,
 )
 
 _WHOLE: Strategy = OPENING + AUTOMATIC

@@ -10,17 +10,19 @@ from functools import lru_cache
 import numpy as np
 
 from popsolve.algebra import exact
-from popsolve.bounds.evidence import Curve
+from popsolve.bounds.sos.attempt import Attempt
+from popsolve.errors import Contradiction
+from popsolve.feasibility.evidence import Curve
 from popsolve.modelling.problem import Problem
 from popsolve.options import Options
 from popsolve.presolve.reduce import Presolved
 from popsolve.relax.plan import half, weight_degree
 from popsolve.result import RelaxationInfo, Result, Seconds, SolverInfo, Status, Step, StopReason, Structure
-from popsolve.search.attempt import Attempt
 from popsolve.search.state import Search
-from popsolve.search.trees.base import BRANCHING
+from popsolve.search.trees.driver import BRANCHING
 
-_NAMES = 12
+_NAMES = 12  # of variables, that a result lists
+_ROUNDING = 1e-15  # relative
 _NODES = re.compile(r"\d+ nodes")
 _AS_GOOD = 1e-5  # relative: a verified bound this close to a numerical one is reported in its place
 
@@ -44,10 +46,16 @@ def first_result(problem: Problem, options: Options) -> Result:
     )
 
 
+def _check(sign: int, objective: float, bound: float) -> None:
+    """In the user's terms, where the objective may be that of the rounded point, and the bound that of the terms."""
+    if sign * (objective - bound) < -_ROUNDING * abs(bound) - 1e-300:
+        raise Contradiction(f"the verified solution has the objective {objective!r}, past the verified bound {bound!r}")
+
+
 class Summary:
-    def __init__(self, search: Search, confined: bool) -> None:
-        """`confined` is to a radius that may leave out better points."""
-        self.search, self.confined = search, confined
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.confined = self.presolved.confined
         self.steps: list[Step] = []
         self._history: list[tuple[float, float | None, float | None]] = []
         self._describe = lru_cache(maxsize=1)(self._relaxation)
@@ -87,17 +95,20 @@ class Summary:
         trivial = options.no_solve or (search.constant and not solutions)
         bound = sign * low + 0.0 if math.isfinite(low) and not trivial else None
         inside, bound = (bound, None) if self.confined else (None, bound)
-        if bound is None and not (trivial or self.confined or search.known.empty):
+        if bound is None and not (trivial or self.confined or search.known.seems_infeasible):
             bound, verified = problem._crude_bound, verified or problem._crude_bound is not None
         elif bound is not None and stop in ("time_limit", "interrupted") and options.order:  # an early iterate is weak
             crude = problem._crude_bound
             bound, verified = (crude, True) if crude is not None and sign * crude > sign * bound else (bound, verified)
         objective = solutions[0].objective if solutions else None
+        if solutions and verified and solutions[0].verified and bound is not None:
+            _check(sign, solutions[0].objective, bound)
+        verified &= not (solutions and (search.known.infeasible or self.presolved.contradiction))
         gap = None if objective is None or bound is None else abs(objective - bound) / max(1.0, abs(objective))
         status: Status = "unknown" if bound is None else "bound_only"
         if solutions:
             status = "optimal" if gap is not None and gap <= options.gap else "feasible"
-        elif search.known.empty and (search.known.disproved or not options.verified) and not self.confined:
+        elif search.known.seems_infeasible and (search.known.infeasible or not options.verified) and not self.confined:
             status = "infeasible"
         curve = curve_text = None
         if search.known.curve is not None and solutions and not self.confined:
@@ -142,11 +153,11 @@ class Summary:
     def _bound(self) -> tuple[float, bool]:
         """The verified bound, unless only the numerical one closes the gap or it is much the better."""
         search = self.search
-        safe, best = search.known.bound.safe, min(search.known.bound.best, search.known.value)
-        if safe >= best or search.closes(safe) or search.options.verified:
-            return safe, True
-        near = math.isfinite(best) and best - safe <= _AS_GOOD * max(1.0, abs(best))
-        return (safe, True) if near and not search.closes(best) else (best, False)
+        proved, best = search.known.dual_bound, min(search.known.numerical_bound, search.known.primal_bound)
+        if proved >= best or search.closes(proved) or search.options.verified:
+            return proved, True
+        near = math.isfinite(best) and best - proved <= _AS_GOOD * max(1.0, abs(best))
+        return (proved, True) if near and not search.closes(best) else (best, False)
 
     def _solver(self) -> SolverInfo | None:
         solution = self.search.journal.shown.solution if self.search.journal.shown else None

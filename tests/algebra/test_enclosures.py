@@ -8,11 +8,12 @@ import precise
 import pytest
 from gmpy2 import mpq
 
-from popsolve.algebra import balls, enclosures
-from popsolve.algebra.functions import FUNCTIONS, LOG_OF_BASE, power, whole_power
+from popsolve.algebra import balls, enclosures, univariate
+from popsolve.algebra.functions import FUNCTIONS, LOG_OF_BASE, exponential, power, softplus, whole_power
 from popsolve.relax.estimators import _estimators
 
 ALL = [f for f in FUNCTIONS.values() if f is not LOG_OF_BASE] + [power(mpq(p)) for p in ("-1", "1/3", "5/2", "-7/10")]
+ALL += [exponential(mpq(2)), exponential(mpq(1, 10)), softplus(mpq(1)), softplus(mpq(1, 30))]
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
@@ -35,12 +36,26 @@ def samples(function, count=60):
 @pytest.mark.parametrize("function", ALL, ids=str)
 def test_images_and_preimages_lose_no_point(function):
     for low, high, points in samples(function):
-        least, most = enclosures.image(function, low, high)
+        least, most = univariate.image(function, low, high)
         for t, y in points:
             assert least[0] <= y <= most[0]
-            start, end = enclosures.preimage(function, low, high, np.array([float(y)]), np.array([float(y)]))
-            assert start[0] <= t <= end[0]
+            start, end = univariate.of(function).preimage(low[0], high[0], float(y), float(y))
+            assert start <= t <= end
             assert abs(Fraction(*map(int, balls.value(function, t).as_integer_ratio())) - y) <= 1e-45 * (1 + abs(y))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_range_of_a_polynomial_is_its_hull(seed):
+    rng = random.Random(seed)
+    coefficients = (*(mpq(rng.randint(-9, 9), 7) for _ in range(3 + seed % 5)), mpq(rng.choice([-1, 1])))
+    low, high = sorted(rng.uniform(-2, 2) for _ in range(2))
+    points = np.linspace(low, high, 2001).tolist()
+    values = [sum(c * mpq(t) ** k for k, c in enumerate(coefficients)) for t in points]
+    least, most = univariate.of(coefficients).image(low, high)
+    assert min(values) - 1e-4 <= least <= min(values) and max(values) <= most <= max(values) + 1e-4
+    for t, y in list(zip(points, values, strict=True))[::100]:
+        start, end = univariate.of(coefficients).preimage(low, high, float(y), float(y))
+        assert start <= t <= end
 
 
 @pytest.mark.parametrize("function", [*ALL, whole_power(3), whole_power(6)], ids=str)

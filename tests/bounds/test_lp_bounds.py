@@ -3,14 +3,18 @@ import pytest
 from pytest import approx
 from small_models import INF, contains, model, model_around_a_point
 
-from popsolve.bounds.linear.obbt import lp_tighten
-from popsolve.highs import LinearProgram, Outcome
+from popsolve.bounds.evidence import Enclosure, whole
+from popsolve.bounds.intervals.propagator import Propagator
+from popsolve.bounds.linear.obbt import RootObbt
+from popsolve.highs import LinearProgram, Solution
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def tighten(made, cutoff=INF):
-    return lp_tighten(made, made.lower, made.upper, cutoff)
+def tighten(made, cutoff=INF, deadline=INF):
+    with np.errstate(all="ignore"):
+        found = RootObbt(Propagator.of(made)).reduce(whole(made), cutoff, deadline)
+    return found.box if isinstance(found, Enclosure) else None
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -23,17 +27,17 @@ def test_a_feasible_point_is_never_cut_off(seed):
 
 @pytest.mark.parametrize("claim", ["optimal", "infeasible"])
 def test_a_solver_that_errs_only_weakens_the_bounds(monkeypatch, claim):
-    rng, honest, last = np.random.default_rng(5), LinearProgram.minimize, {}
+    rng, honest = np.random.default_rng(5), LinearProgram.solve
 
-    def careless(self, costs, deadline):
-        outcome = honest(self, costs, deadline)
-        last["ray"] = rng.normal(size=len(outcome.duals))
-        if outcome.status != "optimal":
-            return outcome._replace(status="unknown")
-        return Outcome(claim, outcome.x, outcome.duals + 10.0 ** rng.integers(-9, 1) * last["ray"])
+    def careless(self, deadline):
+        found = honest(self, deadline)
+        if found.status != "optimal":
+            return Solution("unknown", -INF)
+        noise = rng.normal(size=len(found.duals))
+        duals = noise if claim == "infeasible" else found.duals + 10.0 ** rng.integers(-9, 1) * noise
+        return found._replace(status=claim, duals=duals)
 
-    monkeypatch.setattr(LinearProgram, "minimize", careless)
-    monkeypatch.setattr(LinearProgram, "ray", lambda self: last["ray"])
+    monkeypatch.setattr(LinearProgram, "solve", careless)
     for _ in range(100):
         made, point, value = model_around_a_point(rng)
         assert contains(tighten(made, value), point)
@@ -66,4 +70,4 @@ def test_rounded_data_stays_feasible():
 
 def test_returns_the_box_when_the_time_is_up():
     made = model(1, ge=["x0", "1 - x0"])
-    assert np.array(lp_tighten(made, made.lower, made.upper, deadline=0.0)).tolist() == [[-INF], [INF]]
+    assert np.array(tighten(made, deadline=0.0)).tolist() == [[-INF], [INF]]

@@ -68,10 +68,10 @@ def test_the_bound_of_each_hierarchy_is_certified(relaxation, tmp_path):
 
 
 def test_a_weaker_bound_is_written_and_called_so(tmp_path, monkeypatch):
-    monkeypatch.setattr("popsolve.certify.tree._CHEAP", 0.0)
-    monkeypatch.setattr("popsolve.certify.tree._LP_ROUNDS", 0)
+    monkeypatch.setattr("popsolve.certify.bounder._CHEAP", 0.0)
+    monkeypatch.setattr("popsolve.certify.bounder._OBBT_ROUNDS", 0)
     text = "min a*b + b*c + c*d + d*f + f*a; spin a, b, c, d, f; a + b + c + d + f >= -9"
-    monkeypatch.setattr("popsolve.certify.tree.Tree.done", True)
+    monkeypatch.setattr("popsolve.bounds.branching.tree.Tree.is_stalled", True)
     problem, result, certificate = certify(text, tmp_path / "c.json")
     assert result.objective == -3 and proved(problem, certificate)[0] == -5
     assert not result.certificate.complete and "only a weaker claim" in result.notes[-1]

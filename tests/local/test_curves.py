@@ -7,7 +7,7 @@ from small_models import INF, contains, model, model_around_a_point
 from popsolve.algebra import exact
 from popsolve.algebra.germs import Germ
 from popsolve.feasibility.curves import prove
-from popsolve.local.curves import find_curve
+from popsolve.local import curves
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -51,6 +51,10 @@ BOUNDED = {
 }
 
 
+def find_curve(made, points, rng):
+    return curves.find_curve(made, made.ranges(), points, rng, INF, lambda curve: prove(made, made.ranges(), curve))
+
+
 def assert_falls(made, curve):
     values = []
     for t in (0, 1, 17, 10**50, 10**100):
@@ -69,22 +73,20 @@ def assert_falls(made, curve):
 
 @pytest.mark.parametrize("name", UNBOUNDED)
 def test_finds_a_curve(name):
-    assert_falls(
-        UNBOUNDED[name], find_curve(UNBOUNDED[name], UNBOUNDED[name].ranges(), [], np.random.default_rng(0), INF)
-    )
+    assert_falls(UNBOUNDED[name], find_curve(UNBOUNDED[name], [], np.random.default_rng(0)))
 
 
 @pytest.mark.parametrize("name", BOUNDED)
 def test_finds_none_on_a_bounded_problem(name):
     made = BOUNDED[name]
-    assert find_curve(made, made.ranges(), [np.full(made.n, 1e9)], np.random.default_rng(0), INF) is None
+    assert find_curve(made, [np.full(made.n, 1e9)], np.random.default_rng(0)) is None
 
 
 def test_every_curve_on_random_problems_holds():
     rng, found = np.random.default_rng(1), 0
     for _ in range(30):
         made, point, _ = model_around_a_point(rng)
-        if curve := find_curve(made, made.ranges(), [np.array(point, dtype=float)], rng, INF):
+        if curve := find_curve(made, [np.array(point, dtype=float)], rng):
             assert_falls(made, curve)
             found += 1
     assert found

@@ -12,6 +12,7 @@ import popsolve
 from benchmarks.optima import box_quadratic
 from popsolve.algebra import exact
 from popsolve.bounds.enumeration import Elimination
+from popsolve.bounds.evidence import whole
 from popsolve.generate import generate
 from popsolve.presolve.orbits import ordered
 from popsolve.presolve.reduce import presolve
@@ -23,7 +24,7 @@ from popsolve.search.moves import branching, enumeration
 @pytest.fixture
 def trees_alone(monkeypatch):
     monkeypatch.setattr(enumeration.Enumeration, "cost", lambda self: None)
-    monkeypatch.setattr("popsolve.search.moves.ladder.Ladder.cost", lambda self: None)
+    monkeypatch.setattr("popsolve.search.moves.hierarchy.RootRelaxations.cost", lambda self: None)
 
 
 def actions(result):
@@ -50,8 +51,8 @@ def test_box_qp_by_cutting_planes(seed, trees_alone):
 def test_elimination_is_brute_force(seed, domain):
     problem = discrete(np.random.default_rng(seed), domain)
     form, best = presolve(problem), brute_force(problem)[0]
-    least = Elimination(form.model, (form.model.lower, form.model.upper)).solve(math.inf)[0]
-    assert ("infeasible" if least is None or form.contradiction else form.sign * least) == best
+    least = Elimination(whole(form.model)).solve(math.inf)[0].verified
+    assert ("infeasible" if least == math.inf or form.contradiction else form.sign * least) == best
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -62,7 +63,7 @@ def test_ordering_keeps_a_point_of_each_value(seed):
     goal = sum(a * x[i, 0] * x[i - 1, seed % 2] + b * x[i, 0] * x[i, 1] + c * x[i, 1] ** 2 for i in range(3))
     model = presolve(popsolve.Problem(minimize=goal + seed % 3 // 2 * x[2, 0], subject_to=x.sum() <= 7)).model
     points = [p for p in itertools.product(range(3), repeat=6) if sum(p) <= 7]
-    rows = ordered(model)
+    rows = ordered(model).inequalities[len(model.inequalities) :]
     kept = [p for p in points if all(exact.evaluate(g, p) >= 0 for g in rows)]
     assert {exact.evaluate(model.objective, p) for p in kept} == {exact.evaluate(model.objective, p) for p in points}
     assert rows or seed % 3 == 2
@@ -109,8 +110,8 @@ def test_a_breakdown_of_the_first_order_engine_leaves_a_true_bound(sound, monkey
 
 def test_two_cores_repeat_themselves(trees_alone, monkeypatch):
     """Five points in a unit square are at most sqrt(1 / 2) apart."""
-    monkeypatch.setattr(branching, "_SUMMONING", 0.0)
-    monkeypatch.setattr(branching, "_SHARING", 0.05)
+    monkeypatch.setattr(branching, "_HELPERS_LOAD", 0.0)
+    monkeypatch.setattr(branching, "_HELPERS_WORK", 0.05)
     p, d = popsolve.variables("p", (5, 2), lower=0, upper=1), popsolve.variables("d", lower=0, upper=2)
     apart = [((a - b) ** 2).sum() >= d for a, b in itertools.combinations(p, 2)]
     runs = [prove(popsolve.Problem(maximize=d, subject_to=apart), 0.5, threads=2, gap=1e-3) for _ in range(2)]
@@ -122,7 +123,8 @@ def test_order_two_on_some_cliques_closes_an_odd_ring(monkeypatch):
     monkeypatch.setattr(branching.Branching, "cost", lambda self: None)
     monkeypatch.setattr("popsolve.search.moves.parts.Parts.cost", lambda self: None)
     monkeypatch.setattr(
-        "popsolve.search.moves.ladder.Ladder._climb", lambda self: iter([self._rung(Hierarchy("lean", 1))])
+        "popsolve.search.moves.hierarchy.RootRelaxations._cheapest_first",
+        lambda self: iter([self._plan(Hierarchy("lean", 1))]),
     )
     x, y = popsolve.variables("x", 3, lower=-1, upper=1), popsolve.variables("y", 50, lower=-1, upper=1)
     flow = popsolve.variables("flow", lower=-9, upper=9)

@@ -14,6 +14,7 @@ from popsolve.algebra.arrays import Box
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.bounds.convexity.univariate import Calls, least_with_calls, slope_of
+from popsolve.bounds.evidence import DualBound, Enclosure
 from popsolve.presolve.links import affine_parts
 from popsolve.presolve.model import Model, Ranges
 
@@ -26,9 +27,15 @@ def rows_of(model: Model, ranges: Ranges) -> list[Terms]:
 
 
 def lagrangian_bound(
+    within: Enclosure, ranges: Ranges, multipliers: dict[int, Rational], near: Sequence[Rational]
+) -> DualBound:
+    """`multipliers` go by the links and then `rows_of`; `near` guesses the minimiser."""
+    return DualBound(within, _least_lagrangian(within.model, ranges, within.box, multipliers, near), "the Lagrangian")
+
+
+def _least_lagrangian(
     model: Model, ranges: Ranges, box: Box, multipliers: dict[int, Rational], near: Sequence[Rational]
 ) -> float:
-    """Of the objective in the box. `multipliers` go by the links and then `rows_of`; `near` guesses the minimiser."""
     rows = [link.value for link in model.links] + rows_of(model, ranges)
     if any(y < 0 for k, y in multipliers.items() if k >= len(model.links) + len(model.equalities)):
         return -math.inf

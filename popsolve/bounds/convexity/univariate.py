@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from popsolve.algebra import enclosures, exact
+from popsolve.algebra import enclosures, exact, univariate
 from popsolve.algebra.arrays import Box, Floats
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.tape import Link
 from popsolve.presolve.links import affine_parts
-from popsolve.presolve.model import Link
 
 Calls = list[tuple[Rational, Link]]  # each weight times the link's function of its argument
 
-_ROUNDS, _PARTS, _MOST_CELLS = 9, 8, 4000
-_ACCURACY = 1e-10
-_MARGIN = 1e-13
+_ROUNDS = 9  # of subdivision
+_PARTS = 8  # into which a cell is divided
+_MOST_CELLS = 4000  # that are divided in one round
+_ACCURACY = 1e-10  # relative: a cell whose bound is this near to the least value is left as it is
+_MARGIN = 1e-13  # relative: above the rounding of one term
 
 
 def slope_of(calls: Calls, x: float) -> Rational:
@@ -28,8 +30,8 @@ def slope_of(calls: Calls, x: float) -> Rational:
 
 def least_with_calls(terms: Terms, calls: Calls, low: float, high: float, near: float) -> Rational | None:
     """A lower bound on the interval; None if there is none."""
-    reach = max(abs(near), 1e-3) * np.concatenate([2.0 ** np.arange(-20, 40, 2), [np.inf]])
-    grid = np.unique(np.clip(np.concatenate([near - reach, [near], near + reach]), low, high))
+    steps = max(abs(near), 1e-3) * np.concatenate([2.0 ** np.arange(-20, 40, 2), [np.inf]])
+    grid = np.unique(np.clip(np.concatenate([near - steps, [near], near + steps]), low, high))
     lower, upper, settled = grid[: max(1, len(grid) - 1)], grid[-max(1, len(grid) - 1) :], np.inf
     for _ in range(_ROUNDS):
         bounds, best = _bounds(terms, calls, lower, upper)
@@ -71,7 +73,7 @@ def _enclose(terms: Terms, calls: Calls, lower: Floats, upper: Floats) -> tuple[
             if (a, b) == (1, 0)
             else _total([_times(a, (lower, upper)), (b + 0 * smooth, b + 0 * smooth)])
         )
-        image = enclosures.image(function, *t)
+        image = univariate.image(function, *t)
         undefined |= image[0] > image[1]
         values.append(_times(float(weight), image))
         slopes.append(_times(float(weight) * a, enclosures.slopes(function, *t)))

@@ -1,6 +1,6 @@
-"""Affine arithmetic along a tape: each slot as a linear function of the base variables, with a bound on its error.
+"""Affine arithmetic along a tape: each slot as a linear function of the free variables, with a bound on its error.
 
-The base variables are scaled to [-1, 1]. Errors fall with the square of a box's width, where those of intervals
+The free variables are scaled to [-1, 1]. Errors fall with the square of a box's width, where those of intervals
 fall with the width itself. All holds only at the points that the given intervals leave.
 """
 
@@ -11,28 +11,28 @@ import numpy as np
 from popsolve.algebra import enclosures
 from popsolve.algebra.arrays import Floats, Ints
 from popsolve.algebra.outward import up
-from popsolve.bounds.intervals.tape import Calls, Products, Sums, Tape
+from popsolve.bounds.tape import Calls, ModelTape, Products, Sums
 
-_UNDERFLOW = 1e-200
+_UNDERFLOW = 1e-200  # above what underflow loses
 _LARGEST = 1e50  # stands for infinity where only sizes are compared
 
 
-class Forms:
+class AffineForms:
     """slot = table[slot, 0] + table[slot, 1:] . t, to within errors[slot]. It also narrows the `bounds` in place.
 
-    Each error includes the tape's guard times the form's size, which pays for rounding in the step that uses it.
+    Each error includes the tape's step error times the form's size, which pays for rounding in the step that uses it.
     """
 
-    def __init__(self, tape: Tape, bounds: Floats) -> None:
-        self._tape, self._bounds, base = tape, bounds, tape.base
-        self.table = np.empty((tape.size, len(base) + 1, bounds.shape[2]))
+    def __init__(self, tape: ModelTape, bounds: Floats) -> None:
+        self._tape, self._bounds, free = tape, bounds, tape.free
+        self.table = np.empty((tape.size, len(free) + 1, bounds.shape[2]))
         self.errors = np.empty(bounds.shape[1:])
         self._steps: list[tuple[Floats, Floats]] = []  # of each product or call: its own error, and its slopes
-        self.centres, self.radii = centre_and_radius(bounds[:, base])
-        forms, finite = np.zeros((len(base), *self.table.shape[1:])), np.isfinite(self.radii)
+        self.centres, self.radii = centre_and_radius(bounds[:, free])
+        forms, finite = np.zeros((len(free), *self.table.shape[1:])), np.isfinite(self.radii)
         forms[:, 0] = self.centres
-        forms[np.arange(len(base)), 1 + np.arange(len(base))] = np.where(finite, self.radii, 0.0)
-        self._store(base, forms, np.where(finite, 0.0, np.inf))
+        forms[np.arange(len(free)), 1 + np.arange(len(free))] = np.where(finite, self.radii, 0.0)
+        self._store(free, forms, np.where(finite, 0.0, np.inf))
         for stage in tape.stages:
             if isinstance(stage, Sums):
                 self._sums(stage)
@@ -45,7 +45,9 @@ class Forms:
         forms = forms.reshape(len(stage.targets), *shape)
         forms[:, 0] += stage.constants
         self._store(
-            stage.targets, forms, stage.sizes @ self.errors[stage.operands] + self._tape.guard * np.abs(stage.constants)
+            stage.targets,
+            forms,
+            stage.sizes @ self.errors[stage.operands] + self._tape.step_error * np.abs(stage.constants),
         )
 
     def _products(self, stage: Products) -> tuple[Floats, Floats, Floats, Floats]:
@@ -56,7 +58,7 @@ class Forms:
         forms[:, 0] -= a * b
         slopes = np.abs(np.concatenate([b, a]))
         passed = (slopes * self.errors[stage.operands]).reshape(2, *a.shape).sum(axis=0)
-        return forms, r * s + self._tape.guard * np.abs(a * b), passed, slopes
+        return forms, r * s + self._tape.step_error * np.abs(a * b), passed, slopes
 
     def _calls(self, stage: Calls) -> tuple[Floats, Floats, Floats, Floats]:
         upper, lower = self._bounds[0, stage.operands], -self._bounds[1, stage.operands]
@@ -68,7 +70,7 @@ class Forms:
             slope, low, high = enclosures.band(stage.function, lower, upper)
         forms = self.table[stage.operands] * slope[:, None]
         forms[:, 0] += (low + high) / 2 - slope * middle
-        own = (high - low) / 2 + self._tape.guard * (np.abs(low) + np.abs(high) + np.abs(slope * middle))
+        own = (high - low) / 2 + self._tape.step_error * (np.abs(low) + np.abs(high) + np.abs(slope * middle))
         return forms, own, np.abs(slope) * self.errors[stage.operands], np.abs(slope)
 
     def _curved(self, stage: Products | Calls, forms: Floats, own: Floats, passed: Floats, slopes: Floats) -> None:
@@ -83,23 +85,23 @@ class Forms:
         self._store(stage.targets, forms, errors)
 
     def _store(self, slots: Ints, forms: Floats, errors: Floats) -> None:
-        centre, reach = forms[:, 0], np.abs(forms[:, 1:]).sum(axis=1) + errors
-        margin = (self._tape.guard + 1e-15 * forms.shape[1]) * (np.abs(centre) + reach) + _UNDERFLOW
-        reach += margin
+        centre, radius = forms[:, 0], np.abs(forms[:, 1:]).sum(axis=1) + errors
+        margin = (self._tape.step_error + 1e-15 * forms.shape[1]) * (np.abs(centre) + radius) + _UNDERFLOW
+        radius += margin
         self.table[slots], self.errors[slots] = forms, errors + margin
-        self._bounds[:, slots] = np.fmin(self._bounds[:, slots], up(np.array([reach + centre, reach - centre])))
+        self._bounds[:, slots] = np.fmin(self._bounds[:, slots], up(np.array([radius + centre, radius - centre])))
 
     def blame(self, slots: Ints, weights: Floats) -> Floats:
-        """For each base variable, about how much of the weighted errors of these slots is due to its width."""
-        pull, blame = np.zeros_like(self.errors), np.zeros_like(self.errors)
-        pull[slots] = weights
+        """For each free variable, about how much of the weighted errors of these slots is due to its width."""
+        adjoints, blame = np.zeros_like(self.errors), np.zeros_like(self.errors)
+        adjoints[slots] = weights
         centres, radii = (np.minimum(np.abs(part), _LARGEST) for part in centre_and_radius(self._bounds))
         steps = reversed(self._steps)
         for stage in reversed(self._tape.stages):
-            weight, passed = pull[stage.targets], blame[stage.targets]
+            weight, passed = adjoints[stage.targets], blame[stage.targets]
             if isinstance(stage, Sums):
                 widths = radii[stage.operands]
-                pull[stage.operands] += stage.sizes.T @ weight
+                adjoints[stage.operands] += stage.sizes.T @ weight
                 blame[stage.operands] += widths * (stage.sizes.T @ (passed / (stage.sizes @ widths + _UNDERFLOW)))
                 continue
             own, slopes = (np.fmin(part, _LARGEST) for part in next(steps))
@@ -111,9 +113,9 @@ class Forms:
                 weight = np.concatenate([weight, weight])
             else:
                 passed += weight * own
-            stage.scatter.add(pull, np.minimum(weight * slopes, _LARGEST))
+            stage.scatter.add(adjoints, np.minimum(weight * slopes, _LARGEST))
             stage.scatter.add(blame, passed)
-        return blame[self._tape.base]
+        return blame[self._tape.free]
 
 
 def centre_and_radius(bounds: Floats) -> tuple[Floats, Floats]:
@@ -123,7 +125,7 @@ def centre_and_radius(bounds: Floats) -> tuple[Floats, Floats]:
     return centre, np.maximum(bounds[0] - centre, bounds[1] + centre) * (1 + 1e-15)
 
 
-def reached(centres: Floats, radii: Floats, reach: Floats) -> Floats:
-    """The boxes in which t and -t stay below `reach`, where x = centre + radius * t. Rounded outward."""
-    steps = reach * radii
+def unscaled(centres: Floats, radii: Floats, scaled: Floats) -> Floats:
+    """The boxes in which t and -t stay below `scaled`, where x = centre + radius * t. Rounded outward."""
+    steps = scaled * radii
     return up(np.array([centres, -centres]) + steps + 1e-15 * np.abs(steps))

@@ -12,10 +12,9 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
 
-LARGEST_FORM = 120
-MOST_TERMS = 5000
-# Beyond this a bound is as good as absent.
-WIDE = 1e4
+LARGEST_FORM = 120  # variables of a quadratic form that is inverted
+MOST_TERMS = 5000  # of a polynomial that gets minorants
+WIDE = 1e4  # beyond this a bound is as good as absent
 
 
 def minorants(terms: Terms, sign: int, lower: Floats, upper: Floats) -> Iterator[Terms]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from popsolve.algebra.arrays import Floats, Ints
 
-_PIVOT, _MET = 1e-9, 1e-9
-_PIVOTS_A_VARIABLE = 2
+_PIVOT = 1e-9  # the smallest one that is taken
+_MET = 1e-9  # a row that is broken by less counts as met
+_PIVOTS_A_VARIABLE = 2  # at most
 
 
 class Programmes:
@@ -30,24 +31,24 @@ class Programmes:
         self.basis = np.tile(matrix.shape[1] + np.arange(n), (count, 1))
         self._signs = np.where(costs >= 0, 1.0, -1.0)
         self._inverse, self.point = self._signs[:, :, None] * np.eye(n), -self._signs
-        self.pivots, self._guard = 0, (n + 8) * 2.0**-51
+        self.pivots, self._rounding = 0, (n + 8) * 2.0**-51
         self._solve(costs, enough)
         self._rows, self._offsets, self._room = self._sided(self.basis, self._signs)
         self._prices = np.maximum(np.einsum("bi,bik->bk", costs, self._inverse), 0.0)
-        value, doubt = self._express(costs[:, None], self._prices[:, None])
-        self.bounds = np.where(self._refuted(), np.inf, np.fmax((value - doubt)[:, 0], -np.inf))
+        value, error = self._express(costs[:, None], self._prices[:, None])
+        self.bounds = np.where(self._refuted(), np.inf, np.fmax((value - error)[:, 0], -np.inf))
         signed = np.zeros(self._widths.shape)
         np.put_along_axis(signed, self.basis, self._prices * self._signs, 1)
         self.multipliers = signed[:, :-n] * scales  # above 0 on a row's lower side
 
     def box(self, gaps: Floats) -> Floats:
         """Upper bounds on t and on -t where the objective is within the gap of its bound, as sum price * s is."""
-        value, doubt = self._express(np.eye(self.basis.shape[1]), self._inverse)
+        value, error = self._express(np.eye(self.basis.shape[1]), self._inverse)
         allowed = np.fmin(gaps[:, None] / self._prices, np.inf)
         shared = allowed < self._room
         rises = np.maximum(np.array([self._inverse, -self._inverse]), 0.0) * np.minimum(allowed, self._room)[:, None]
         jointly = (rises * shared[:, None]).max(axis=3) + (rises * ~shared[:, None]).sum(axis=3)
-        return np.asarray(np.fmin(np.array([value, -value]) + doubt + jointly * (1 + self._guard), 1.0))
+        return np.asarray(np.fmin(np.array([value, -value]) + error + jointly * (1 + self._rounding), 1.0))
 
     def _solve(self, costs: Floats, enough: Floats) -> None:
         live, n = np.arange(len(costs)), costs.shape[1]
@@ -88,7 +89,7 @@ class Programmes:
         """An offset is rounded up, so that its slack stays above 0; the room allows for that."""
         each = np.arange(len(rows))[:, None]
         constants, widths = self._constants[each, rows], self._widths[each, rows]
-        margin = self._guard * (np.abs(constants) + widths)
+        margin = self._rounding * (np.abs(constants) + widths)
         return (
             self._matrix[each, rows] * signs[:, :, None],
             signs * constants + widths + margin,
@@ -96,16 +97,16 @@ class Programmes:
         )
 
     def _express(self, targets: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Each target . t = weights . s + value, to within the doubt."""
+        """Each target . t = weights . s + value, to within the error."""
         sizes = np.einsum("bjk,bk->bj", np.abs(weights), np.abs(self._offsets) + 2) + np.abs(targets).sum(axis=-1)
-        doubt = np.abs(targets - weights @ self._rows).sum(axis=2) + self._guard * sizes
-        return -np.einsum("bjk,bk->bj", weights, self._offsets), doubt + 1e-200
+        error = np.abs(targets - weights @ self._rows).sum(axis=2) + self._rounding * sizes
+        return -np.einsum("bjk,bk->bj", weights, self._offsets), error + 1e-200
 
     def _refuted(self) -> np.ndarray:
         """Whether the worst row cannot hold, whatever the slacks of the basis are."""
         rows, signs, _ = self._worst(np.arange(len(self.basis)))
         row, offset, _ = self._sided(rows[:, None], signs[:, None])
         weights = row @ self._inverse
-        value, doubt = self._express(row, weights)
-        rise = np.einsum("bjk,bk->bj", np.maximum(weights, 0.0), self._room) + doubt
-        return np.asarray(value + offset + rise * (1 + self._guard) + self._guard * np.abs(offset) < 0)[:, 0]
+        value, error = self._express(row, weights)
+        rise = np.einsum("bjk,bk->bj", np.maximum(weights, 0.0), self._room) + error
+        return np.asarray(value + offset + rise * (1 + self._rounding) + self._rounding * np.abs(offset) < 0)[:, 0]

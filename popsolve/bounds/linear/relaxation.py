@@ -1,19 +1,27 @@
-"""The linear relaxation of a tape on many boxes, and the bounds that any multipliers give (Neumaier and Shcherbina).
+"""The LP relaxation of a tape, on many boxes at once. It has a row for each sum, and envelopes for the other steps.
 
 Its columns are the slots. Those of the objective and of the constraints are in no row, and are fixed at 0.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from popsolve.algebra.arrays import Floats
-from popsolve.algebra.outward import EPSILON, up
-from popsolve.bounds.intervals.tape import Sums, Tape
-from popsolve.bounds.linear.envelopes import ERROR, Envelopes
+from popsolve.algebra import exact
+from popsolve.algebra.arrays import Floats, Ints, ranges
+from popsolve.algebra.exact import Rational
+from popsolve.algebra.outward import EPSILON
+from popsolve.algebra.tape import SUM
+from popsolve.bounds.linear.envelopes import Envelopes
+from popsolve.bounds.tape import ModelTape
+from popsolve.highs import Rows
+from popsolve.presolve.debug import cut_off
+
+_DEBUG_TOLERANCE = 1e-9  # relative: for a row at the debug solution, which is evaluated in floats
 
 
 class Polyhedra(NamedTuple):
@@ -24,69 +32,75 @@ class Polyhedra(NamedTuple):
     bounds: Floats  # as in `outward`
 
 
-class Relaxer:
-    def __init__(self, tape: Tape, widest: Floats) -> None:
-        """`widest` bounds every slot in all the boxes to come."""
-        self.envelopes = envelopes = Envelopes(tape, widest)
-        stages = [stage for stage in tape.stages if isinstance(stage, Sums)]
-        targets = np.concatenate([stage.targets for stage in stages])
-        constants = np.concatenate([stage.constants[:, 0] for stage in stages])
-        blocks = [(s.matrix.data, s.operands[s.matrix.indices], s.matrix.indptr) for s in stages]
-        matrix = sparse.vstack([sparse.csr_array(block, (len(block[2]) - 1, tape.size)) for block in blocks], "csr")
-        goal = targets == tape.objective
-        self.costs, self.offset = matrix[goal].toarray()[0], float(constants[goal][0])
-        self._unused = np.append(tape.rows, tape.objective)
-        inner = ~np.isin(targets, self._unused)
-        matrix = matrix - sparse.csr_array((1.0 * inner, (np.arange(len(inner)), targets)), matrix.shape)
-        matrix = sparse.vstack([-matrix[goal], matrix[~goal]], "csr")
-        self.static = matrix.shape[0]
-        self._values, self._floors = matrix.data[:, None], np.append(-np.inf, -constants[~goal])[:, None]
-        equality = np.append(False, (inner | (tape.limits[0, targets] == 0))[~goal])
-        self.equality = np.append(equality, np.zeros(len(envelopes.lengths), dtype=bool))
-        self.columns = np.append(matrix.indices, envelopes.columns).astype(np.int32)
-        self.starts = np.append(matrix.indptr, matrix.nnz + np.cumsum(envelopes.lengths)).astype(np.int32)
-        self._rows, count = np.repeat(np.arange(len(self.equality)), np.diff(self.starts)), len(self.columns)
-        self._gather = sparse.csr_array((np.ones(count), (self.columns, np.arange(count))), (tape.size, count))
-        self._error = ERROR + 4 * EPSILON * (len(self.equality) + tape.size)
+class LinearRelaxation:
+    """Its first row is that of the cutoff, which only `below` uses; then come `sums`, and then the envelopes."""
 
-    def polyhedra(self, bounds: Floats, memory: Floats) -> Polyhedra:
-        values, floors = self.envelopes.rows(bounds, memory)
-        bounds, count = bounds.copy(), bounds.shape[2]
-        bounds[:, self._unused] = 0.0
-        return Polyhedra(
-            np.vstack([self._values.repeat(count, 1), values]),
-            np.vstack([self._floors.repeat(count, 1), floors]),
-            bounds,
+    def __init__(self, tape: ModelTape, widest: Floats) -> None:
+        """`widest` has the intervals that the slots usually lie in. All steps must be ordinary."""
+        self.tape, self.envelopes, steps = tape, Envelopes(tape, widest), tape.steps
+        sums = np.flatnonzero(steps.kinds == SUM)
+        self.sums = sums = sums[np.argsort(steps.targets[sums] != tape.objective, kind="stable")]
+        targets, counts = steps.targets[sums], np.diff(steps.starts)[sums]
+        self._unused = np.append(tape.rows, tape.objective)
+        inner = ~np.isin(targets, self._unused)  # such a row ends with its own target
+
+        lengths = counts + inner
+        self._sources: Ints = np.full(lengths.sum(), -1)  # of the entries, among the tape's
+        self._sources[ranges(np.cumsum(lengths) - lengths, counts)] = ranges(steps.starts[sums], counts)
+        values = np.append(steps.weights, -1.0)[self._sources]
+        columns = np.where(self._sources < 0, np.repeat(targets, lengths), np.append(steps.operands, 0)[self._sources])
+        self.costs, self.offset = np.zeros(tape.size), float(steps.constants[sums[0]])
+        self.costs[columns[: counts[0]]] = values[: counts[0]]
+        values[: counts[0]] *= -1
+        self._values, self._floors = values[:, None], np.append(-np.inf, -steps.constants[sums[1:]])[:, None]
+
+        self.equality = np.append(inner | (tape.limits[0, targets] == 0), np.zeros(len(self.envelopes.lengths), bool))
+        self.columns = np.append(columns, self.envelopes.columns)
+        self.starts = np.append(0, np.cumsum(np.append(lengths, self.envelopes.lengths)))
+        self.row_of = np.repeat(np.arange(len(self.equality)), np.diff(self.starts))
+
+    @cached_property
+    def gather(self) -> sparse.csr_array:
+        """Sums the entries of each column."""
+        count = len(self.columns)
+        return sparse.csr_array((np.ones(count), (self.columns, np.arange(count))), (self.tape.size, count))
+
+    def polyhedra(self, bounds: Floats, tangents: Floats) -> Polyhedra:
+        values, floors = self.envelopes.rows(bounds, tangents)
+        count, own = bounds.shape[2], bounds.copy()
+        own[:, self._unused] = 0.0
+        found = Polyhedra(
+            np.vstack([self._values.repeat(count, 1), values]), np.vstack([self._floors.repeat(count, 1), floors]), own
         )
+        self._check(found, bounds)
+        return found
 
     def below(self, polyhedra: Polyhedra, k: int, cutoff: float) -> Polyhedra:
-        """One of them, cut off. The first row is there for that."""
+        """One of them, cut off."""
         one = Polyhedra(*(part[..., [k]] for part in polyhedra))
         one.floors[0] = self.offset - cutoff - 4 * EPSILON * (abs(self.offset) + abs(cutoff))
         return one
 
-    def least(self, polyhedra: Polyhedra, costs: Floats, duals: Floats) -> tuple[Floats, Floats]:
-        """A lower bound on costs . x in each polyhedron; and for each side, the least rise of it for a step inward."""
-        values, floors, bounds = polyhedra
-        duals = np.where(np.isfinite(duals + floors) & (self.equality[:, None] | (duals > 0)), duals, 0.0)
-        terms = values * duals[self._rows]
-        reduced, doubt = costs - self._gather @ terms, self._error * (np.abs(costs) + self._gather @ np.abs(terms))
-        corners = np.array(
-            [
-                -(reduced + doubt) * bounds[1],
-                -(reduced - doubt) * bounds[1],
-                (reduced + doubt) * bounds[0],
-                (reduced - doubt) * bounds[0],
-            ]
-        )
-        parts = np.vstack(
-            [np.where(np.isnan(corners), 0.0, corners).min(axis=0), np.where(duals != 0, duals * floors, 0.0)]
-        )
-        total = parts.sum(axis=0) - self._error * np.abs(parts).sum(axis=0)
-        return np.fmax(total, -np.inf), np.maximum(np.array([reduced, -reduced]) - doubt, 0.0)
+    def programme(self, polyhedra: Polyhedra, k: int) -> tuple[Floats, Floats, Rows]:
+        """The bounds and the rows of one, for the solver."""
+        rows = Rows(self.starts, self.columns, polyhedra.values[:, k], polyhedra.floors[:, k], self.equality)
+        return -polyhedra.bounds[1, :, k], polyhedra.bounds[0, :, k], rows
 
+    def exact_value(self, entry: int, value: float) -> Rational:
+        """Of an entry that has this value in floats. An envelope holds with its floats as they are."""
+        if entry >= len(self._sources) or self._sources[entry] < 0:
+            return exact.rational(value)
+        size = abs(exact.rational(self.tape.coefficients[self._sources[entry]]))
+        return size if value > 0 else -size
 
-def narrowed(bounds: Floats, rises: Floats, gaps: Floats) -> Floats:
-    """No point within the gap of the bound is further from a side than its rise allows."""
-    steps = up(gaps / rises)
-    return np.asarray(np.minimum(bounds, up(steps - bounds[::-1] + EPSILON * np.abs(bounds[::-1]))))
+    def _check(self, polyhedra: Polyhedra, bounds: Floats) -> None:
+        """That no envelope cuts off the debug solution, in a box that holds it."""
+        if (solution := self.tape.model.debug) is None:
+            return
+        x = self.tape.values(solution.x[self.tape.free, None])
+        inside = ((-bounds[1] <= x) & (x <= bounds[0]))[self.envelopes.columns].all(axis=0)
+        terms, floors = polyhedra.values[:, inside] * x[self.columns], polyhedra.floors[:, inside]
+        totals = _DEBUG_TOLERANCE * np.abs(floors) - floors
+        np.add.at(totals, self.row_of, terms + _DEBUG_TOLERANCE * np.abs(terms))
+        for row in np.nonzero(totals[len(self.sums) :] < 0)[0][:1]:
+            cut_off("an envelope of the LP relaxation", f"a row about slot {self.envelopes.targets[row]} is broken")

@@ -13,9 +13,10 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Terms
+from popsolve.presolve import debug
 from popsolve.presolve.model import Model
 
-_MOST_ROWS = 1500
+_MOST_ROWS = 1500  # that products may add
 _LARGEST_FORM = 40  # variables; exact elimination is cubic in numbers of growing length
 
 
@@ -43,9 +44,10 @@ def with_products(model: Model, box: Box) -> Model:
     equalities = [row for h in model.equalities for row in products(h, True) if row and _key(row) not in stated]
     inequalities = [row for g in model.inequalities for row in products(g, False) if row and _key(row) not in stated]
     inequalities = sorted(inequalities, key=len)[: max(0, _MOST_ROWS - len(equalities))]
-    return replace(
-        model, equalities=model.equalities + equalities[:_MOST_ROWS], inequalities=model.inequalities + inequalities
-    )
+    equalities, inequalities = model.equalities + equalities[:_MOST_ROWS], model.inequalities + inequalities
+    stronger = replace(model, equalities=equalities, inequalities=inequalities)
+    debug.check_model("the products of rows and variables", stronger.within(box))
+    return stronger
 
 
 def _key(row: Terms) -> frozenset:
@@ -75,8 +77,10 @@ def with_squares(model: Model) -> Model:
 
     objective, inequalities = rewritten(model.objective, 1), [rewritten(g, -1) for g in model.inequalities]
     free = np.full(len(definitions), np.inf)
-    return replace(
+    lines = ({m: c for m, c in row.items() if m != max(row)} for row in definitions)
+    stronger = replace(
         model,
+        debug=model.debug and model.debug.extended(lines),
         lower=np.append(model.lower, -free),
         upper=np.append(model.upper, free),
         integer=np.append(model.integer, free < 0),
@@ -85,6 +89,8 @@ def with_squares(model: Model) -> Model:
         equalities=model.equalities + definitions,
         nodes=model.nodes + len(definitions),
     )
+    debug.check_model("the completion of squares", stronger, model.debug_objective)
+    return stronger
 
 
 def _squares(form: Terms) -> list[tuple[exact.Rational, Terms]] | None:

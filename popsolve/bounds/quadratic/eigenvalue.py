@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, Mask
+from popsolve.algebra.outward import EPSILON
 from popsolve.relax.quadratic import Framed
-
-_UNIT = 2.0**-52
 
 
 def eigenvalue_bound(
@@ -22,7 +21,7 @@ def eigenvalue_bound(
     size, y = len(cost), np.where(np.isfinite(multipliers) & (equality | (multipliers > 0)), multipliers, 0.0)
     taken = (rows.T @ y).reshape(size, size)
     matrix = cost - (taken + taken.T) / 2
-    doubt = np.abs(y) @ slacks + (len(y) + 2 * size + 8) * _UNIT * (
+    error = np.abs(y) @ slacks + (len(y) + 2 * size + 8) * EPSILON * (
         np.abs(y) @ abs(rows).sum(axis=1) + np.abs(cost).sum()
     )
     rest = matrix.diagonal() - diagonal
@@ -32,9 +31,9 @@ def eigenvalue_bound(
         inverse = np.linalg.pinv(h, 1e-10)
         u = matrix @ inverse - inverse @ (h @ matrix @ inverse) / 2
         matrix = matrix - (u @ h + (u @ h).T)
-        doubt += 2 * np.abs(u).sum(axis=0) @ (framed.slacks + (len(h) + 4) * _UNIT * np.abs(h).sum(axis=1))
+        error += 2 * np.abs(u).sum(axis=0) @ (framed.slacks + (len(h) + 4) * EPSILON * np.abs(h).sum(axis=1))
     if not np.isfinite(matrix).all():
         return -np.inf
-    least = np.linalg.eigvalsh(matrix)[0] - 8 * size * _UNIT * np.linalg.norm(matrix)
+    least = np.linalg.eigvalsh(matrix)[0] - 8 * size * EPSILON * np.linalg.norm(matrix)
     parts = np.append(np.where(framed.spins, rest, np.minimum(rest, 0.0)), size * min(least, 0.0))
-    return float(parts.sum() - 1.01 * doubt - (size + 4) * _UNIT * (np.abs(parts).sum() + np.abs(diagonal).sum()))
+    return float(parts.sum() - 1.01 * error - (size + 4) * EPSILON * (np.abs(parts).sum() + np.abs(diagonal).sum()))

@@ -12,7 +12,7 @@ from popsolve.algebra.arrays import Floats
 from popsolve.algebra.outward import EPSILON
 from popsolve.sdp.tiny import dual_matrices
 
-_MARGIN = 1e-12
+_MARGIN = 1e-12  # relative: far above the rounding errors in `box`
 
 
 class Ellipsoids:
@@ -26,8 +26,8 @@ class Ellipsoids:
         shifts = np.maximum(16 * size * EPSILON * sizes - np.linalg.eigvalsh(self._matrices)[:, 0], 0.0) + 1e-100
         np.einsum("bii->bi", self._matrices)[:] += shifts[:, None]
         self._diagonal = duals[:, 1:size]
-        doubts = 2 * (duals.shape[1] + 8) * EPSILON * (sizes + size * shifts)
-        self.bounds = -duals[:, :size].sum(axis=1) - size * shifts - doubts
+        error_bounds = 2 * (duals.shape[1] + 8) * EPSILON * (sizes + size * shifts)
+        self.bounds = -duals[:, :size].sum(axis=1) - size * shifts - error_bounds
 
     def box(self, gaps: Floats) -> Floats:
         """Upper bounds on t and on -t where z'C z is within the gap of its bound.

@@ -43,7 +43,11 @@ class Expansions:
         np.add.at(powers, ([i for m in monomials for i in m], [k for k, m in enumerate(monomials) for _ in m]), 1)
         # The radius of each monomial's range, which is [0, 1] for a square; then its powers.
         self._weights = np.vstack([np.where((powers % 2).any(axis=0), 1.0, 0.5), powers])[:, self.n + 1 :].copy()
-        self._blocks, reach, doubts = [], self.monomials(np.abs(box).max(axis=0)[:, None] * (1 + 1e-9))[:, 0], []
+        self._blocks, largest, error_bounds = (
+            [],
+            self.monomials(np.abs(box).max(axis=0)[:, None] * (1 + 1e-9))[:, 0],
+            [],
+        )
         for terms, degree in zip(polynomials, self.degrees, strict=True):
             top, values = max(degree, 1), exact.to_floats(terms.values()).tolist()
             entries = [(c * k, place[a], place[b]) for m, c in zip(terms, values, strict=True) for a, b, k in splits[m]]
@@ -51,9 +55,9 @@ class Expansions:
             matrix = sparse.csr_array((data, (rows.astype(np.intp), columns.astype(np.intp))), (self.size,) * 2)
             blocks = [matrix[ends[k] : ends[k + 1], : ends[top - k + 1]] for k in range(top + 1)]
             self._blocks.append([b.toarray() if b.nnz >= _DENSE * b.shape[0] * (b.shape[1] - 1) else b for b in blocks])
-            doubts.append(np.abs(values) @ reach[[place[m] for m in terms]])
+            error_bounds.append(np.abs(values) @ largest[[place[m] for m in terms]])
         # No sum of an expansion's terms, however weighted, errs by more than this.
-        self.doubts = (3 * self.size + 8 * len(ends) + len(polynomials)) * EPSILON * np.array(doubts) + 1e-200
+        self.errors = (3 * self.size + 8 * len(ends) + len(polynomials)) * EPSILON * np.array(error_bounds) + 1e-200
 
     def monomials(self, x: Floats) -> Floats:
         table = np.empty((self.size, x.shape[1]), x.dtype)

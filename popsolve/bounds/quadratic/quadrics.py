@@ -12,8 +12,9 @@ from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.bounds.quadratic.expansions import Expansions
 
 _TOUCH = 1.1  # s, as a multiple of the length of a
-_INTERIOR, _THICKNESS = 1e-7, 1e-4  # room that an interior-point method needs: in any row, and in an equality's square
-_ROUNDING = 1e-14
+_INTERIOR = 1e-7  # relative: the room that an interior-point method needs in any row
+_THICKNESS = 1e-4  # likewise, in the square of an equality
+_ROUNDING = 1e-14  # relative: above the error of the few operations on one coefficient
 
 
 class Quadrics:
@@ -21,7 +22,7 @@ class Quadrics:
 
     def __init__(self, expansions: Expansions, equality: Mask) -> None:
         self._n, self._equality, self._degrees = expansions.n, equality, expansions.degrees
-        self._doubts, place = (self._n + 4) * expansions.doubts, expansions.place
+        self._errors, place = (self._n + 4) * expansions.errors, expansions.place
         lines = [(), *((i,) for i in range(self._n))]
         self._entries = np.array([[place.get(tuple(sorted(a + b)), -1) for b in lines] for a in lines])
         self._halves = (1 + np.eye(len(lines))) / 2
@@ -61,16 +62,16 @@ class Quadrics:
             touches = _TOUCH * np.sqrt(np.einsum("bci,bci->bc", rows, rows)) + 1e-100
             radius[:, 1:, 1:] = (rows / (2 * touches)[:, :, None]).transpose(0, 2, 1) @ rows
             radius[:, 0, 0] = touches.sum(axis=1) / 2
-        radius[:, 0, 0] += self._doubts[k]
+        radius[:, 0, 0] += self._errors[k]
         return middle, (radius + radius.transpose(0, 2, 1)) / 2
 
     def _curved(self, k: int, row: Floats) -> Floats:
         """A linear g also limits the spread: g (its greatest value - g) >= 0, or -g^2 >= 0 for an equality."""
-        other, sizes, doubt = -row, np.abs(row).sum(axis=1), self._doubts[k]
+        other, sizes, error = -row, np.abs(row).sum(axis=1), self._errors[k]
         if not self._equality[k - 1]:
             other[:, 0] = np.abs(row[:, 1:]).sum(axis=1) * (1 + _ROUNDING)
         form = row[:, :, None] * other[:, None]
-        form[:, 0, 0] += doubt * (doubt + 3 * sizes) + _ROUNDING * sizes**2
+        form[:, 0, 0] += error * (error + 3 * sizes) + _ROUNDING * sizes**2
         form[:, 0, 0] += _THICKNESS * self._equality[k - 1] * np.einsum("bi,bi->b", row, row)
         return np.asarray((form + form.transpose(0, 2, 1)) / 2)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.bounds.sos.residual import Certificate
+from popsolve.bounds.sos.certificate import Certificate
 from popsolve.relax.build import Relaxation
 from popsolve.relax.plan import ONE
 from popsolve.sdp.program import Group, Sdp

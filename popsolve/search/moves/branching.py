@@ -1,20 +1,26 @@
-"""Trees of every kind, which share the time by their pace."""
+"""Trees on every suitable bounder, which share the time by their forecasts."""
 
 from __future__ import annotations
 
 import math
 
+from popsolve.bounds import evidence
+from popsolve.bounds.sos.attempt import Attempt
+from popsolve.bounds.sos.bounder import SemidefiniteBounder
 from popsolve.presolve.cones import is_arrow
 from popsolve.search.scheduler import Move
 from popsolve.search.state import Search
-from popsolve.search.trees.base import Tree
-from popsolve.search.trees.pace import Pace
-from popsolve.search.trees.semidefinite import SemidefiniteTree
+from popsolve.search.trees.driver import Driver
+from popsolve.search.trees.forecast import Forecast
 
-_LEADER, _HOPELESS = 4.0, 1.0  # the tree with the best outlook gets this many times the time of all others
-_TRIAL = 0.25  # seconds, before a tree can be called hopeless
-_SUMMONING, _SHARING = 0.3, 1.0  # seconds of branching before helpers start to load, and before they get nodes
-_SHORTEST, _LONGEST, _GROWTH = 0.03, 0.4, 0.1  # a turn's seconds, which grow with this share of the work so far
+_LEADER_SHARE = 4.0  # the tree with the best forecast gets this many times the time of all others,
+_OFF_COURSE_SHARE = 1.0  # or this many if even that one is not on course
+_TRIAL = 0.25  # seconds, before a tree can be called off course
+_HELPERS_LOAD = 0.3  # seconds of branching before helper processes start to load
+_HELPERS_WORK = 1.0  # and before they get nodes
+_SHORTEST_TURN = 0.03  # seconds
+_LONGEST_TURN = 0.4  # seconds
+_TURN_GROWTH = 0.1  # a turn grows with this share of the work so far
 
 
 class Branching(Move):
@@ -22,60 +28,76 @@ class Branching(Move):
 
     def __init__(self, search: Search, cheap: bool = True) -> None:
         super().__init__(search)
-        self._paces: list[Pace] = []
-        self._planted = 0  # roots
-        self._waiting = cheap and not self.options.relaxation and all(map(is_arrow, search.model.matrices))
+        self._trees: list[Forecast] = []
+        self._roots_seen = 0
+        self._cheap_due = cheap and not self.options.relaxation and all(map(is_arrow, search.model.matrices))
 
     def cost(self) -> float | None:
-        growing = self._waiting or self._planted < len(self.journal.roots) or self._contenders()
-        return min(_LONGEST, _SHORTEST + _GROWTH * self.journal.work) if growing and not self.options.plain else None
+        growing = self._cheap_due or self._roots_seen < len(self.journal.roots) or self._contenders()
+        if not growing or self.options.plain:
+            return None
+        return min(_LONGEST_TURN, _SHORTEST_TURN + _TURN_GROWTH * self.journal.work)
 
     def run(self) -> None:
-        search, seconds = self.search, self.cost() or 0.0
-        new: list[Tree] = []
-        if self._waiting:
-            from popsolve.search.trees.nursery import cheap_trees
-
-            with search.context.timing("build"):
-                new += cheap_trees(search)
-        for root in self.journal.roots[self._planted :]:
-            if not root.steps and (root.design.hierarchy.kind != "term" or self.options.relaxation == "term"):
-                new.append(SemidefiniteTree(search, root.design.hierarchy, root))
-        self._paces += map(Pace, new)
-        self._planted, self._waiting = len(self.journal.roots), False
-        for tree in (tree for tree in new if tree.finished):
-            self._grow(Pace(tree), 0.0)
+        seconds = self.cost() or 0.0
+        with self.search.context.timing("build"):
+            self._trees += map(Forecast, self._new_trees())
         if contenders := self._contenders():
             leader = _leader(contenders)
-            self.journal.semidefinite = isinstance(leader.tree, SemidefiniteTree)
-            self.journal.hopeful = leader.hopeful or leader.work < _TRIAL
-            share = (_LEADER if leader.hopeful else _HOPELESS) * max(1, len(contenders) - 1)
-            pace = min(
-                contenders, key=lambda pace: (pace.work + pace.tree.node_seconds) / (share if pace is leader else 1)
-            )
-            self._grow(pace, seconds if pace is leader else max(_SHORTEST, seconds / 2))
+            self.journal.semidefinite = _is_semidefinite(leader)
+            self.journal.on_course = leader.on_course or leader.work < _TRIAL
+            share = (_LEADER_SHARE if leader.on_course else _OFF_COURSE_SHARE) * max(1, len(contenders) - 1)
+
+            def used(tree: Forecast) -> float:
+                return (tree.work + tree.driver.bounder.node_seconds) / (share if tree is leader else 1)
+
+            tree = min(contenders, key=used)
+            self._grow(tree, seconds if tree is leader else max(_SHORTEST_TURN, seconds / 2))
 
     def meanwhile(self, seconds: float) -> None:
-        if _SHORTEST < seconds < math.inf and (contenders := self._contenders()):
+        if _SHORTEST_TURN < seconds < math.inf and (contenders := self._contenders()):
             _leader(contenders).team.grow_apart(seconds)
 
-    def _grow(self, pace: Pace, seconds: float) -> None:
-        tree, search = pace.tree, self.search
-        if self.spent > _SUMMONING and not search.listing:
+    def _new_trees(self) -> list[Driver]:
+        new: list[Driver] = []
+        if self._cheap_due:
+            from popsolve.search.trees.selection import cheap_trees
+
+            new += cheap_trees(self.search)
+        new += filter(None, map(self._tree_on, self.journal.roots[self._roots_seen :]))
+        self._roots_seen, self._cheap_due = len(self.journal.roots), False
+        return new
+
+    def _tree_on(self, root: Attempt) -> Driver | None:
+        search = self.search
+        if root.steps or root.within is None or (root.design.hierarchy.kind == "term" != self.options.relaxation):
+            return None
+        within = evidence.intersection(root.within, self.known.enclosure)
+        if not isinstance(within, evidence.Enclosure) or not search.model.n:
+            return None
+        return Driver(search, search, SemidefiniteBounder(within, root, search.framing()))
+
+    def _grow(self, tree: Forecast, seconds: float) -> None:
+        search = self.search
+        if self.spent > _HELPERS_LOAD and not search.listing:
             search.context.crew.start()
-        self.journal.on_start(str(pace.team))
-        pace.grow(seconds, self.spent > _SHARING and not search.listing)
-        self.journal.on_step(str(pace.team), None)
-        if tree.finished and self.search.listing and self.search.closes(tree.bound.safe) and (cover := tree.cover):
-            self.known.accept_cover(cover)
+        self.journal.on_start(str(tree.team))
+        tree.grow(seconds, self.spent > _HELPERS_WORK and not search.listing)
+        self.journal.on_step(str(tree.team), None)
+        if search.listing and search.closes(tree.driver.bound.verified) and (cover := tree.driver.tree.cover):
+            self.known.accept(cover)
 
-    def _contenders(self) -> list[Pace]:
+    def _contenders(self) -> list[Forecast]:
         """Orders that are all cheap differ little in cost, so only the lowest, the highest and the best grow."""
-        paces = [pace for pace in self._paces if not pace.team.finished]
-        orders = [pace for pace in paces if isinstance(pace.tree, SemidefiniteTree)]
-        kept = [*orders[:1], *orders[-1:], *sorted(orders, key=lambda pace: pace.outlook)[:1]]
-        return [pace for pace in paces if pace not in orders or pace in kept]
+        trees = [tree for tree in self._trees if not tree.team.finished]
+        orders = list(filter(_is_semidefinite, trees))
+        kept = [orders[0], orders[-1], _leader(orders)] if orders else []
+        return [tree for tree in trees if tree not in orders or tree in kept]
 
 
-def _leader(paces: list[Pace]) -> Pace:
-    return min(paces, key=lambda pace: pace.outlook)
+def _is_semidefinite(tree: Forecast) -> bool:
+    return isinstance(tree.driver.bounder, SemidefiniteBounder)
+
+
+def _leader(trees: list[Forecast]) -> Forecast:
+    return min(trees, key=lambda tree: tree.rank)

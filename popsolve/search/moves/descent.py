@@ -9,20 +9,24 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats
-from popsolve.bounds.evidence import TIE
+from popsolve.bounds.sos.atoms import NEAR
+from popsolve.feasibility.evidence import TIE
 from popsolve.local.multistart import multistart
 from popsolve.presolve.extent import extents
 from popsolve.search.scheduler import Move
-from popsolve.search.sizes import LARGE, MEDIUM, NEAR, SMALL
+from popsolve.search.sizes import LARGE, MEDIUM, SMALL
 from popsolve.search.state import Search
 
 _SHARE = 0.3  # of the time left, for one round of starts
 _REPEATS = 2  # the first round ends when so many further starts have led to the best point
-_FARTHEST = 1e15
-_FIRST_RESTART, _RESTART_GROWTH = 0.4, 2  # between two rounds, the work must grow by these seconds and this factor
-_SHARE_WITHOUT_POINT = 0.3
-_RESTART_SHARE, _MOST_STARTS = 0.08, 100
-_NEAR_GAP, _NEAR_SHARE = 5e-3, 0.03  # within this gap, a better point is less likely, and worth less
+_FARTHEST = 1e15  # of a start
+_FIRST_RESTART = 0.4  # seconds by which the work must grow between two rounds,
+_RESTART_GROWTH = 2  # and the factor by which it must
+_RESTART_SHARE = 0.08  # of the work so far, for one round
+_SHARE_WITHOUT_INCUMBENT = 0.3  # of the work so far, that one start may take while there is no point
+_MOST_STARTS = 100  # of a round
+_NEAR_GAP = 5e-3  # within this gap a better point is less likely, and worth less,
+_NEAR_SHARE = 0.03  # so a round gets this share
 
 
 class FirstDescent(Move):
@@ -42,13 +46,13 @@ class FirstDescent(Move):
 
 
 class Restarts(Move):
-    """More starts, the longer the gap stays open. Trees have their own, and leave it little credit."""
+    """More starts, the longer the gap stays open. Trees have their own, and leave it little of the budget."""
 
     _work = 0.0  # of the whole search, at the last round
 
     def cost(self) -> float | None:
         work, one = self.journal.work, self.search.points.descent_seconds
-        affordable = one <= work * (_RESTART_SHARE if self.known.points else _SHARE_WITHOUT_POINT)
+        affordable = one <= work * (_RESTART_SHARE if self.known.points else _SHARE_WITHOUT_INCUMBENT)
         return self._share() * work if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
 
     def run(self) -> None:
@@ -56,7 +60,7 @@ class Restarts(Move):
         descend(self.search, _MOST_STARTS, self._share() * self._work)
 
     def _share(self) -> float:
-        near = self.known.value - self.known.bound.best < _NEAR_GAP * self.known.size
+        near = self.known.primal_bound - self.known.numerical_bound < _NEAR_GAP * self.known.size
         return _NEAR_SHARE if near else _RESTART_SHARE
 
 
@@ -75,11 +79,11 @@ class LastDescent(Move):
         descend(self.search, few if self.search.model.n > LARGE else many)
 
 
-class Persistence(Move):
+class RemainingTime(Move):
     """When every bound that is left would outlast the time limit, the time goes to the search for better points."""
 
     def cost(self) -> float | None:
-        open_ = self.journal.stop == "time_limit" and not self.search.closes(self.known.bound.best)
+        open_ = self.journal.stop == "time_limit" and not self.search.closes(self.known.numerical_bound)
         return math.inf if open_ and self.search.form is not None else None
 
     def budget(self, others: float) -> float:
@@ -90,27 +94,27 @@ class Persistence(Move):
 
 
 def descend(search: Search, count: int, work: float = math.inf) -> None:
-    """From up to so many starts; beyond the given work, only while there is credit."""
+    """From up to so many starts; beyond the given work, only within the heuristics' budget."""
     stop, made, repeats = effort.spent() + work, 0, 0
-    points, known, context, before = search.points, search.known, search.context, search.known.value
+    points, known, context, before = search.points, search.known, search.context, search.known.primal_bound
     search.journal.on_start("local search")
-    hints = [] if points.strays else [search.start, *_far_starts(search)]
+    hints = [] if points.endpoints else [search.start, *_far_starts(search)]
     deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
     best = search.point if known.points and not hints else None
     ends = multistart(points.local, *known.box, hints, count, context.rng, deadline, best)
-    while made < len(hints) or effort.spent() < stop or points.credit > 0:
+    while made < len(hints) or effort.spent() < stop or points.budget > 0:
         with context.descending():
             start = effort.spent()
             if (x := next(ends, None)) is None:
                 break
             made, points.descent_seconds = made + 1, effort.spent() - start
-            value, tied = known.value, points.offer(x)
-            repeats = 0 if known.value < value - TIE * known.size else repeats + tied
+            value, tied = known.primal_bound, points.offer(x)
+            repeats = 0 if known.primal_bound < value - TIE * known.size else repeats + tied
             if search.done or (hints and repeats >= _REPEATS and made >= len(hints) and len(known.points) == 1):
                 break
-    if known.value < before and search.model.integer.any() and not search.done:
+    if known.primal_bound < before and search.model.integer.any() and not search.done:
         points.improve(deadline, max(stop - effort.spent(), 0.0))
-    if known.value < before - TIE * known.size or not (known.points or before < math.inf or made == 0):
+    if known.primal_bound < before - TIE * known.size or not (known.points or before < math.inf or made == 0):
         search.journal.on_step(f"local search from {made} start{'s' * (made > 1)}", None)
 
 

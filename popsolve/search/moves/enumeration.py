@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import math
-
-from popsolve.algebra import exact
 from popsolve.bounds.enumeration import Elimination
-from popsolve.bounds.evidence import Bound
 from popsolve.search.scheduler import Move
 from popsolve.search.sizes import CHEAP
 
@@ -27,10 +23,10 @@ class Enumeration(Move):
             or not search.model.integer.all()
         ):
             return None
-        self._elimination = plan = self._elimination or Elimination(search.model, self.known.box)
-        return (
-            plan.seconds if plan.seconds < search.context.remaining / 2 and search.context.fits(plan.memory) else None
-        )
+        self._elimination = plan = self._elimination or Elimination(self.known.enclosure)
+        if plan.work is None or plan.work.seconds >= search.context.remaining / 2:
+            return None
+        return plan.work.seconds if search.context.fits(plan.memory) else None
 
     def budget(self, others: float) -> float:
         return (
@@ -43,8 +39,8 @@ class Enumeration(Move):
         with self.search.context.timing("solve"):
             found = self._elimination.solve(self.search.context.deadline)
         if found is not None:
-            least, x = found
+            bound, x = found
             if x is not None:
-                self.search.points.offer(x)
-            self.known.accept_bound(Bound.proved(math.inf if least is None else exact.round_down(least)))
-            self.journal.on_step("enumeration over a tree of cliques", None)
+                self.search.points.offer(x, "enumeration")
+            self.known.accept(bound)
+            self.journal.on_step(bound.source, None)

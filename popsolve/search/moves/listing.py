@@ -1,4 +1,4 @@
-"""From a cover of the minimisers to their list: each box holds an isolated one, or is searched in close-up."""
+"""Listing the minimisers of a cover, with a search in close-up for each box that a test does not settle."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Box, Floats
-from popsolve.bounds.evidence import TIE, Census, Cover, Point
-from popsolve.feasibility.isolation import is_isolated
+from popsolve.feasibility.evidence import TIE, Cover, Point
+from popsolve.feasibility.listing import solution_list
 from popsolve.presolve.frame import Frame, can_shift, reframed
 from popsolve.presolve.model import Model
 from popsolve.presolve.substitute import drop_contradictions
@@ -17,8 +17,8 @@ from popsolve.search.scheduler import Move, Scheduler, Strategy
 from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
 
-_GRAIN = 1e-9  # relative: minimisers that all lie this close together count as one
-_SECONDS = 2.0  # of work, for one close-up
+_RESOLUTION = 1e-9  # relative: minimisers that all lie this close together count as one
+_CLOSE_UP_SECONDS = 2.0  # of work, for one box
 _MOST_REDUCED = 20_000  # entries of the equalities' matrix
 
 
@@ -36,68 +36,43 @@ class Listing(Move):
 
     def run(self) -> None:
         assert self.known.cover is not None
-        self._seen, listed = self.known.cover, list[Point]()
-        for box in self._seen.boxes:
-            with self.search.context.timing("refine"):
-                found = self._resolve(box)
-            if found is None:
-                return
-            for point in found:
-                grain = self._grain(point.x)
-                listed += [point] * all((np.abs(other.x - point.x) > grain).any() for other in listed)
-        if listed and min(point.objective for point in listed) <= self.known.value + TIE * self.known.size:
-            self.known.accept_census(Census(listed))
+        self._seen, search = self.known.cover, self.search
+        with search.context.timing("refine"):
+            found = solution_list(self._seen, search.points.ranges, self.known.points, self._resolution, self._close_up)
+        if found is not None:
+            self.known.accept(found)
 
-    def _grain(self, x: Floats) -> Floats:
-        return _GRAIN * np.maximum(1.0, np.abs(x)) if self.search.grain is None else self.search.grain
+    def _resolution(self, x: Floats) -> Floats:
+        return _RESOLUTION * np.maximum(1.0, np.abs(x)) if self.search.resolution is None else self.search.resolution
 
-    def _resolve(self, box: Box) -> list[Point] | None:
-        """The minimisers in the box; None if that could not be settled."""
-        search, model = self.search, self.search.model
-        lower, upper = np.maximum(box[0], model.lower), np.minimum(box[1], model.upper)
-        lower, upper = np.where(model.integer, np.ceil(lower), lower), np.where(model.integer, np.floor(upper), upper)
-        if (lower > upper).any():
-            return []
-        if (
-            not np.isfinite(upper - lower).all()
-            or (lower < upper)[model.integer].any()
-            or search.context.remaining <= 0
-        ):
+    def _close_up(self, box: Box, radii: Floats, known: Point | None) -> list[Point] | None:
+        """The box at unit size, with the objective measured from the incumbent and at unit size too."""
+        search, model, inside = self.search, self.search.model, [] if known is None else [known]
+        if not search.listing or model.n > LARGE or not can_shift(model) or search.context.remaining <= 0:
             return None
-        margin = 1e-3 * (upper - lower) + 1e-15 * np.abs(upper)
-        inside = [p for p in self.known.points if (lower - margin <= p.x).all() and (p.x <= upper + margin).all()]
-        centre = inside[0].x if inside else (lower + upper) / 2
-        radii = np.where(lower < upper, np.maximum(upper - centre, centre - lower), 0.0)
-        if inside and (radii <= self._grain(centre)).all():
-            return inside[:1]
-        if len(inside) == 1 and is_isolated(model, search.points.ranges, inside[0].exact, radii):
-            return inside
-        if not search.listing or model.n > LARGE or not can_shift(model):
-            return None
-        origin = inside[0].exact if inside else exact.rationals(centre.tolist())
-        return self._close_up(Frame(origin, exact.rationals(radii.tolist())), (lower, upper), inside[:1])
-
-    def _close_up(self, frame: Frame, box: Box, inside: list[Point]) -> list[Point] | None:
-        """The box at unit size, with the objective measured from the best value and at unit size too."""
-        search, units = self.search, exact.to_floats(frame.units)
-        narrow = replace(search.model, lower=box[0], upper=box[1]).ranges()
+        units = radii.copy()
+        fixed_values = [i for link in model.links for i in exact.support(link.value) if not units[i]]
+        units[fixed_values] = 1.0  # the value of a link must stay a variable
+        centres = known.exact if known else exact.rationals((box[0] / 2 + box[1] / 2).tolist())
+        frame = Frame(centres, exact.rationals(units.tolist()))
+        narrow = model.within(box).ranges()
         ranges = [(max(a, c), min(b, d)) for (a, b), (c, d) in zip(narrow, search.points.ranges, strict=True)]
-        level = exact.evaluate(search.model.objective, self.known.points[0].exact)
-        model, contradiction = drop_contradictions(_levelled(reframed(search.model, ranges, frame), level))
+        level = exact.evaluate(model.objective, self.known.points[0].exact)
+        near, contradiction = drop_contradictions(_levelled(reframed(model.within(box), ranges, frame), level))
         if contradiction:
-            return inside if not any(frame.units) else None if inside else []
-        closer = Search(model, search.context, np.clip(0.0, model.lower, model.upper))
-        closer.grain = self._grain(exact.to_floats(frame.centres)) / np.where(units > 0, units, 1e-300)
-        left = closer.propagator.tighten(model.lower, model.upper, 0.0)
-        if left is None or (inside and (left[1] - left[0] <= closer.grain).all()):
+            return inside if not radii.any() else None if inside else []
+        closer = Search(near, search.context, np.clip(0.0, near.lower, near.upper))
+        closer.resolution = self._resolution(exact.to_floats(centres)) / np.where(units > 0, units, 1e-300)
+        left = closer.propagator.tighten(near.lower, near.upper, 0.0)
+        if left is None or (inside and (left[1] - left[0] <= closer.resolution).all()):
             return inside
         scheduler = Scheduler(closer, self._strategy)
-        while closer.journal.work < _SECONDS and closer.known.bound.safe <= TIE and scheduler.step():
+        while closer.journal.work < _CLOSE_UP_SECONDS and closer.known.dual_bound <= TIE and scheduler.step():
             pass
-        if closer.known.bound.safe > TIE:
+        if closer.known.dual_bound > TIE:
             return inside
-        points = [search.points.judge(frame.outward(point.exact)) for point in closer.known.points]
-        sound = [point for point in points if point is not None and not point.leans]
+        points = [search.points.prove(frame.outward(point.exact), "a close-up") for point in closer.known.points]
+        sound = [point for point in points if point is not None and not point.approximate]
         return sound if closer.known.complete and len(sound) == len(points) else None
 
 

@@ -8,7 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from popsolve import effort
-from popsolve.bounds.evidence import TIE, Bound
+from popsolve.bounds import transfer
+from popsolve.bounds.evidence import conjecture
+from popsolve.effort import Work
+from popsolve.feasibility.evidence import TIE
 from popsolve.presolve.frame import Frame, can_shift
 from popsolve.presolve.reduce import Presolved
 from popsolve.search import forms, relaxations
@@ -18,9 +21,11 @@ from popsolve.search.scheduler import Move, Scheduler, Strategy
 from popsolve.search.sizes import CHEAP, LARGE, MEDIUM, SMALL
 from popsolve.search.state import Search
 
-_LEADING, _TRAILING = 2.0, 0.2  # its work, against that of all other moves, by whether it has the best bound
-_NEARLY, _SIMPLE = 1e-2, 10**12  # a gap, and a denominator
-_TURN = 0.01  # seconds, for passing things on
+_LEADING_SHARE = 2.0  # its work, against that of all other moves, while it has the best bound
+_TRAILING_SHARE = 0.2  # and while it has not
+_NEARLY_CLOSED = 1e-2  # a gap
+_SIMPLE = 10**12  # a denominator
+_CALLS = 5000  # of a turn, for passing things on
 
 
 class Nested(Move):
@@ -36,7 +41,7 @@ class Nested(Move):
         self._value = math.inf  # when it last caught up
         self._designed = False
 
-    def ripe(self) -> bool:
+    def is_due(self) -> bool:
         raise NotImplementedError
 
     def form(self) -> Presolved | None:
@@ -46,7 +51,8 @@ class Nested(Move):
         return True
 
     def report(self, inner: Search) -> None:
-        self.known.accept_bound(inner.known.bound)
+        assert self.search.form is not None and inner.form is not None
+        self.known.accept(transfer.bound_in(self.search.form, inner.form, inner.known.best_bound))
         open_sides = np.isinf(self.known.box).sum()
         forms.carry_box(inner, self.search)
         if np.isinf(self.known.box).sum() < open_sides and not self.search.done:
@@ -56,7 +62,7 @@ class Nested(Move):
         if self.search.form is None or not self.search.automatic:
             return None
         if not self.runs:
-            return 0.0 if self.ripe() else None
+            return 0.0 if self.is_due() else None
         if self._turns is None or self._behind():
             return 0.0 if self._turns else None
         if self.search.closed or not self.deserves_turns(self._turns.search):
@@ -67,9 +73,9 @@ class Nested(Move):
     def budget(self, others: float) -> float:
         if self._turns is None or self._behind():
             return math.inf
-        leading = self._turns.search.known.bound.safe >= self.known.bound.safe - TIE * self.known.size
+        leading = self._turns.search.known.dual_bound >= self.known.dual_bound - TIE * self.known.size
         leading &= self.journal.semidefinite or not self.search.model.links
-        return CHEAP + (_LEADING if leading else _TRAILING) * others if self.journal.roots else -math.inf
+        return CHEAP + (_LEADING_SHARE if leading else _TRAILING_SHARE) * others if self.journal.roots else -math.inf
 
     def run(self) -> None:
         if not self.runs:
@@ -77,7 +83,7 @@ class Nested(Move):
         if self._turns is None or self._quick is None:
             return
         inner = self._turns.search
-        inner.journal.patience = inner.journal.work + self.journal.patience - self.journal.work
+        inner.journal.numerical_after = inner.journal.work + self.journal.numerical_after - self.journal.work
         if not self.runs or self._behind():
             forms.carry_points(self.search, inner)
             forms.carry_box(self.search, inner)
@@ -87,9 +93,9 @@ class Nested(Move):
             self._turns.step()
         else:
             self._designed = True
-        effort.spend(_TURN)
+        effort.spend(Work(calls=_CALLS))
         self._share(inner)
-        self._value = self.known.value
+        self._value = self.known.primal_bound
 
     def _begin(self) -> None:
         with self.search.context.timing("build"):
@@ -113,7 +119,7 @@ class Nested(Move):
             relaxations.show(self.search, inner.journal.shown, form=inner.form)
 
     def _behind(self) -> bool:
-        return self.known.value < self._value - 10 * self.search.tolerance
+        return self.known.primal_bound < self._value - 10 * self.search.tolerance
 
 
 class Lifted(Nested):
@@ -121,13 +127,13 @@ class Lifted(Nested):
 
     title = "lifted"
 
-    def ripe(self) -> bool:
+    def is_due(self) -> bool:
         return self.search.model.n <= LARGE or bool(self.journal.roots or self.journal.stop)
 
     def form(self) -> Presolved | None:
         like = self.search.form
         assert like is not None
-        return forms.lifted_form(like, self.options) if len(like.graph.definitions) > len(like.nodes) else None
+        return forms.lifted_form(like, self.options)
 
     def deserves_turns(self, inner: Search) -> bool:
         return inner.model.lowest_order < self.search.model.lowest_order
@@ -138,13 +144,14 @@ class Aligned(Nested):
 
     title = "in other coordinates"
 
-    def ripe(self) -> bool:
+    def is_due(self) -> bool:
         return self.search.model.n <= MEDIUM and (not self.search.boxed or bool(self.journal.roots))
 
     def form(self) -> Presolved | None:
         assert self.search.form is not None
         free = (self.search.model.lower == -math.inf) & (self.search.model.upper == math.inf)
-        return forms.lifted_form(self.search.form, self.options).aligned() if free.any() else None
+        lifted = forms.lifted_form(self.search.form, self.options, always=True) if free.any() else None
+        return lifted and lifted.aligned()
 
     def deserves_turns(self, inner: Search) -> bool:
         return not self.search.boxed or inner.model.n <= self.search.model.n + 2
@@ -155,8 +162,11 @@ class Centred(Nested):
 
     title = "centred"
 
-    def ripe(self) -> bool:
-        points, near = self.known.points, self.known.value - self.known.bound.safe <= _NEARLY * self.known.size
+    def is_due(self) -> bool:
+        points, near = (
+            self.known.points,
+            self.known.primal_bound - self.known.dual_bound <= _NEARLY_CLOSED * self.known.size,
+        )
         simple = points and all(value.denominator <= _SIMPLE for value in points[0].exact)
         return bool(simple and near and self.search.model.n <= SMALL and not self.search.closed)
 
@@ -170,21 +180,22 @@ class Centred(Nested):
         return False
 
 
-class WideBox(Nested):
-    """Branching in the box that `Reframing` surmised. The bound that it gives is numerical."""
+class InWideBox(Nested):
+    """Branching in the box that `Reframing` chose. The bound that it gives is numerical."""
 
     title = "in a wide box"
 
-    def ripe(self) -> bool:
-        return self.journal.surmise is not None
+    def is_due(self) -> bool:
+        return self.journal.wide_box is not None
 
     def form(self) -> Presolved | None:
-        assert self.search.form is not None and self.journal.surmise is not None
-        (lower, upper), self._outside = self.journal.surmise
-        return replace(self.search.form, model=replace(self.search.model, lower=lower, upper=upper))
+        assert self.search.form is not None and self.journal.wide_box is not None
+        box, self._outside = self.journal.wide_box
+        return replace(self.search.form, model=self.search.model.within(box))
 
     def deserves_turns(self, inner: Search) -> bool:
-        return not self.search.boxed and not self.search.closes(self.known.bound.best)
+        return not self.search.boxed and not self.search.closes(self.known.numerical_bound)
 
     def report(self, inner: Search) -> None:
-        self.known.accept_bound(Bound(best=min(inner.known.bound.best, self._outside.best)))
+        estimate = min(inner.known.numerical_bound, self._outside)
+        self.known.accept(conjecture(self.known.enclosure, estimate, "branching in a wide box"))

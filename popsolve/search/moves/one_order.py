@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from popsolve.relax.build import Design, Hierarchy
+from popsolve.bounds.sos.attempt import Attempt
+from popsolve.relax.build import Hierarchy
 from popsolve.search import relaxations
 from popsolve.search.scheduler import Move
 
-_SLOW = 4.0  # estimated seconds
+_SLOW = 4.0  # estimated seconds, from which the lean relaxation may stand in
 _SAVING = 3  # how many times cheaper the lean relaxation must be to stand in
 
 
@@ -14,7 +15,7 @@ class OneOrder(Move):
     insists = True
 
     def cost(self) -> float | None:
-        return None if self.runs or self.known.empty else 0.0
+        return None if self.runs or self.known.seems_infeasible else 0.0
 
     def run(self) -> None:
         journal = self.journal
@@ -30,13 +31,13 @@ class OneOrder(Move):
         else:
             journal.roots.append(relaxations.solve(self.search, attempt))
 
-    def _design(self) -> Design:
+    def _design(self) -> Attempt:
         search, options = self.search, self.options
         hierarchy = Hierarchy(options.relaxation or "sparse", options.order or search.model.lowest_order)
-        design = search.design(hierarchy)
-        assert design is not None  # the order was checked
-        if hierarchy != Hierarchy("sparse", 1) or options.plain or design.cost.seconds <= _SLOW:
-            return design
+        asked = search.design(hierarchy)
+        assert asked is not None  # the order was checked
+        if hierarchy != Hierarchy("sparse", 1) or options.plain or asked.design.cost.seconds <= _SLOW:
+            return asked
         # At order 1 a long constraint need not tie its variables into one clique: only its products are lost.
         lean = search.design(Hierarchy("lean", 1))
-        return lean if lean is not None and _SAVING * lean.cost.seconds < design.cost.seconds else design
+        return lean if lean is not None and _SAVING * lean.design.cost.seconds < asked.design.cost.seconds else asked

@@ -2,17 +2,7 @@
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
-from popsolve.algebra import exact
-from popsolve.algebra.arrays import Ints, split_by
-from popsolve.algebra.chordal import components
-from popsolve.algebra.exact import Terms
-from popsolve.bounds.evidence import Bound
-from popsolve.presolve.model import Model
-from popsolve.relax.plan import weight_support
+from popsolve.bounds import transfer
 from popsolve.search.scheduler import Move, Scheduler, Strategy
 from popsolve.search.state import Search
 
@@ -31,54 +21,21 @@ class Parts(Move):
         return None if self.runs or not self.journal.roots or self.options.plain or self.search.listing else 0.0
 
     def run(self) -> None:
-        search, parts = self.search, _parts(self.search.model)
-        if len(parts) < 2:
+        search, parts = self.search, transfer.Parts(self.known.enclosure)
+        if (count := len(parts.variables)) < 2:
             return
-        self.journal.on_start(f"solving {len(parts)} independent parts")
+        self.journal.on_start(f"solving {count} independent parts")
         point, found, bounds = search.point.copy(), True, []
-        for k, variables in enumerate(parts):
-            part = Search(_restricted(search, variables), search.context, point[variables])
-            part.allowance = _SHARE_OF_GAP * search.tolerance / len(parts)
-            with search.context.share(min(_MOST_TIME, 2 / (len(parts) - k))):
+        for k, variables in enumerate(parts.variables):
+            part = Search(parts.model(k), search.context, point[variables])
+            part.absolute_gap = _SHARE_OF_GAP * search.tolerance / count
+            with search.context.share(min(_MOST_TIME, 2 / (count - k))):
                 Scheduler(part, self._strategy).run()
-            if part.known.empty and part.known.leaning is None:
-                self.known.accept_bound(part.known.bound)
-                return
             point[variables], found = part.point, found and bool(part.known.points)
-            bounds.append(part.known.bound.min(Bound.proved(part.known.value)))
+            bounds.append(part.known.best_bound)
+            if part.known.seems_infeasible:
+                break
         if found:
-            search.points.offer(point)
-        constant = search.model.objective.get((), 0)
-        self.known.accept_bound(Bound(*(_sum(constant, values) for values in zip(*bounds, strict=True))))
-        self.journal.on_step(f"{len(parts)} independent parts, solved apart", None)
-
-
-def _sum(constant: exact.Rational, bounds: tuple[float, ...]) -> float:
-    if not all(map(math.isfinite, bounds)):
-        return -math.inf
-    return exact.round_down(constant + sum(exact.rationals(bounds)))
-
-
-def _parts(model: Model) -> list[Ints]:
-    """The smallest first."""
-    return sorted(split_by(np.array(components(model.n, model.ties()), dtype=np.intp)), key=len)
-
-
-def _restricted(search: Search, variables: Ints) -> Model:
-    model, place = search.model, {i: k for k, i in enumerate(variables.tolist())}
-
-    def mine(terms: Terms) -> bool:
-        return any(m[0] in place for m in terms if m)
-
-    own = Model(
-        search.known.box[0][variables],
-        search.known.box[1][variables],
-        model.integer[variables],
-        {m: c for m, c in model.objective.items() if m and m[0] in place},
-        list(filter(mine, model.inequalities)),
-        list(filter(mine, model.equalities)),
-        [matrix for matrix in model.matrices if not weight_support(matrix).isdisjoint(place)],
-        int((variables >= model.n - model.nodes).sum()),
-        [link for link in model.links if not link.variables.isdisjoint(place)],
-    )
-    return own.map(lambda terms: exact.renumbered(terms, place))
+            search.points.offer(point, "the independent parts")
+        self.known.accept(parts.bound(bounds))
+        self.journal.on_step(f"{count} independent parts, solved apart", None)

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from popsolve.bounds.evidence import Bound, Cover
+from popsolve.bounds.evidence import conjecture
+from popsolve.feasibility.listing import cover_of_roots
 from popsolve.search.scheduler import Move
 
 
@@ -26,7 +27,7 @@ class PathTracking(Move):
         if not self.runs:
             self._track()
         if self._confirms_emptiness():
-            self.known.accept_bound(Bound(best=math.inf))
+            self.known.accept(conjecture(self.known.enclosure, math.inf, "path tracking"))
 
     def _track(self) -> None:
         from popsolve.roots.homotopy import real_root_candidates
@@ -36,12 +37,12 @@ class PathTracking(Move):
         with context.timing("refine"):
             candidates, self._exhaustive = real_root_candidates(search.model, context.rng, context.deadline)
         for x, _ in candidates:
-            if not search.points.offer(np.clip(x, *self.known.box)):
+            if not search.points.offer(np.clip(x, *self.known.box), "path tracking"):
                 search.points.refine(x)
         self.journal.on_step("path tracking", None)
         if search.constant and self.known.points and self._exhaustive and self.options.refine != "none":
-            self.known.accept_cover(Cover([(x - radii, x + radii) for x, radii in candidates]))
+            self.known.accept(cover_of_roots(search.model, candidates))
 
     def _confirms_emptiness(self) -> bool:
-        unknown = not self.known.points and self.known.bound.best < math.inf
+        unknown = not self.known.points and self.known.numerical_bound < math.inf
         return self._exhaustive and unknown and any(root.looks_empty for root in self.journal.roots)

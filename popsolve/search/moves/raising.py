@@ -8,22 +8,23 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats
-from popsolve.relax.build import Design
+from popsolve.bounds.sos.attempt import Attempt
 from popsolve.relax.networks import condensed
 from popsolve.search import relaxations
-from popsolve.search.attempt import Attempt
 from popsolve.search.scheduler import Move
 from popsolve.search.sizes import CHEAP, SMALL
 
 _LARGEST = 8  # variables in a set
 _NEW = 3  # sets in each round
-_SHARE, _HOPELESS_SHARE = 0.5, 2.0  # of the other moves' work
-_FAILURES, _GAIN = 3, 0.1  # it ends after so many rounds that close less than this share of the gap
+_SHARE = 0.5  # of the other moves' work
+_OFF_COURSE_SHARE = 2.0  # likewise, in the first rounds and while no tree is on course
+_GAIN = 0.1  # of the gap: a round that closes less is a failure
+_FAILURES = 3  # after which it ends
 
 
 class Raising(Move):
     _last: Attempt | None = None
-    _design: Design | None = None
+    _next: Attempt | None = None
     _failures = 0
 
     def cost(self) -> float | None:
@@ -33,25 +34,25 @@ class Raising(Move):
             self._last = next(lean, None) if search.model.degree == 2 and options.max_order != 1 else None
         if self._last is None or self._failures >= _FAILURES or search.closed or search.model.integer.any():
             return None
-        if self._design is None:
+        if self._next is None:
             return 0.0
-        cost = self._design.cost
+        cost = self._next.design.cost
         return cost.seconds if cost.seconds < search.context.remaining and search.context.fits(cost.memory) else None
 
     def budget(self, others: float) -> float:
-        return CHEAP + (_SHARE if self.journal.hopeful and self.runs > 4 else _HOPELESS_SHARE) * others
+        return CHEAP + (_SHARE if self.journal.on_course and self.runs > 4 else _OFF_COURSE_SHARE) * others
 
     def run(self) -> None:
         search, last = self.search, self._last
         assert last is not None
-        if self._design is None:
+        if self._next is None:
             hierarchy = last.design.hierarchy
             sets = _wanted(last, search.point)
-            self._design = search.design(replace(hierarchy, raised=(*hierarchy.raised, *sets))) if sets else None
-            self._failures += _FAILURES * (self._design is None)
+            self._next = search.design(replace(hierarchy, raised=(*hierarchy.raised, *sets))) if sets else None
+            self._failures += _FAILURES * (self._next is None)
             return
-        attempt, self._design = relaxations.solve(search, relaxations.prepare(search, self._design)), None
-        self._failures += not attempt.bound.safe - last.bound.safe > _GAIN * (self.known.value - last.bound.safe)
+        attempt, self._next = relaxations.solve(search, relaxations.prepare(search, self._next)), None
+        self._failures += not attempt.proved - last.proved > _GAIN * (self.known.primal_bound - last.proved)
         self._failures += _FAILURES * (attempt.certificate is None)
         self._last = attempt
 

@@ -8,19 +8,20 @@ import numpy as np
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
-from popsolve.bounds.evidence import Bound, Enclosure
-from popsolve.search import attempt as attempts
+from popsolve.bounds.evidence import conjecture
+from popsolve.bounds.sos import attempt as attempts
+from popsolve.bounds.sos.attempt import Attempt
 from popsolve.search import relaxations
-from popsolve.search.attempt import Attempt
 from popsolve.search.moves.tightening import tighten
 from popsolve.search.scheduler import FollowUp
 from popsolve.search.sizes import LARGE
-from popsolve.search.state import Search
+from popsolve.search.state import Search, WideBox
 
 _TRACE = 1e-5  # its weight, where it singles out a point
-_DOUBT, _LEAST_DOUBT = 30, 1e-8  # a scaled SDP value may be off by so many times the engine's own estimate
+_ERROR_FACTOR = 30  # a scaled SDP value may be off by so many times the engine's own estimate,
+_LEAST_ERROR = 1e-8  # and by this much in any case
 _BEYOND = 10.0  # the wide box reaches this many times as far as the coefficients suggest
-_WIDEST = 1e15
+_WIDEST = 1e15  # of its radii
 _AGREEMENT = 1e-4  # relative, between the values with and without the wide box
 
 
@@ -36,14 +37,14 @@ class Perturbation(FollowUp):
 
     def follow(self, attempt: Attempt) -> None:
         search, scaled, value = self.search, attempt.design.scaled, attempt.value
-        loose = value is not None and self.known.value > value + search.tolerance
+        loose = value is not None and self.known.primal_bound > value + search.tolerance
         thin = attempt.design.hierarchy.kind == "term" and loose
         if not (thin or self.options.perturbation) or search.context.remaining <= 0:
             return
         slopes = search.context.rng.uniform(0, self.options.perturbation, search.model.n) / exact.to_float(scaled.scale)
         tilt = [exact.scaled(image, slope) for image, slope in zip(scaled.images, slopes, strict=True)]
         tilt += [{(i, i): exact.rational(_TRACE) for i in range(scaled.model.n)}] * thin
-        prepared = attempts.prepare(attempt.design, search.context, exact.add(scaled.model.objective, *tilt))
+        prepared = attempts.prepare(attempt, search.context, exact.add(scaled.model.objective, *tilt))
         relaxations.harvest(search, attempts.solve(prepared, search.context, search.goal()), self.known.box, draws=0)
         self.journal.on_step(f"{attempt.design.hierarchy}, perturbed", None)
 
@@ -56,20 +57,20 @@ class Reframing(FollowUp):
             self._confine(self._centre(attempt) or attempt)
 
     def _lacks_accuracy(self, attempt: Attempt) -> bool:
-        solution, value, best = attempt.solution, attempt.value, self.known.value
+        solution, value, best = attempt.solution, attempt.value, self.known.primal_bound
         if self.search.closed or solution is None or value is None or not math.isfinite(best):
             return False
-        doubt = exact.to_float(attempt.design.scaled.scale) * max(_DOUBT * solution.error, _LEAST_DOUBT)
-        return not solution.converged or value + doubt >= best - self.search.tolerance
+        error = exact.to_float(attempt.design.scaled.scale) * max(_ERROR_FACTOR * solution.error, _LEAST_ERROR)
+        return not solution.converged or value + error >= best - self.search.tolerance
 
     def _centre(self, attempt: Attempt) -> Attempt | None:
         """In a tighter box and with the best point at the origin, if that changes the scaling."""
         search, old = self.search, attempt.design.scaled
         tighten(search)
-        design = search.design(attempt.design.hierarchy, centred=True)
-        if design is None or (design.scaled.centres, design.scaled.units) == (old.centres, old.units):
+        centred = search.design(attempt.design.hierarchy, centred=True)
+        if centred is None or (centred.design.scaled.centres, centred.design.scaled.units) == (old.centres, old.units):
             return None
-        return relaxations.solve(search, relaxations.prepare(search, design), ", centred")
+        return relaxations.solve(search, relaxations.prepare(search, centred), ", centred")
 
     def _confine(self, attempt: Attempt) -> None:
         """A numerical bound for an SDP whose dual has no interior, as when the top terms vanish in some direction.
@@ -78,7 +79,11 @@ class Reframing(FollowUp):
         box, and believed outside it because the relaxation without the box converged to the same value.
         """
         search, known, value = self.search, self.known, attempt.value
-        if search.closes(known.bound.best) or value is None or not (attempt.solution and attempt.solution.converged):
+        if (
+            search.closes(known.numerical_bound)
+            or value is None
+            or not (attempt.solution and attempt.solution.converged)
+        ):
             return
         if (
             search.boxed
@@ -88,27 +93,28 @@ class Reframing(FollowUp):
         ):
             return
         box = self._wide_box(attempt)
-        design = box and search.design(attempt.design.hierarchy, box, centred=True)
-        if box is None or design is None:
+        hierarchy, context = attempt.design.hierarchy, search.context
+        inside = box and attempts.on_box(search.model, box, hierarchy, search.framing(centred=True), context)
+        if box is None or inside is None:
             return
-        inside = attempts.solve(attempts.prepare(design, search.context), search.context, search.goal())
+        inside = attempts.solve(attempts.prepare(inside, context), context, search.goal())
         relaxations.harvest(search, inside, box, draws=0)
-        agreed = min(value + _AGREEMENT * known.size, known.value)
-        if inside.bound.safe <= agreed:
-            known.accept_bound(Bound(best=inside.bound.safe))
+        agreed = min(value + _AGREEMENT * known.size, known.primal_bound)
+        if inside.proved <= agreed:
+            known.accept(conjecture(known.enclosure, inside.proved, "a relaxation in a wide box"))
             relaxations.show(search, inside)
-            self.journal.on_step(f"{design.hierarchy}, in a wide box", None)
-        if abs(value - known.value) <= _AGREEMENT * known.size:
-            self.journal.surmise = Enclosure(box, Bound(best=agreed))  # branching can finish the work there
+            self.journal.on_step(f"{hierarchy}, in a wide box", None)
+        if abs(value - known.primal_bound) <= _AGREEMENT * known.size:
+            self.journal.wide_box = WideBox(box, agreed)  # branching can finish the work there
 
     def _wide_box(self, attempt: Attempt) -> Box | None:
         scaled, point, (lower, upper) = attempt.design.scaled, self.search.point, self.known.box
-        reach = _BEYOND * np.maximum(1.0, np.abs(point))
+        radii = _BEYOND * np.maximum(1.0, np.abs(point))
         units = np.abs(np.array(scaled.units, dtype=float))
-        reach[scaled.origins] = np.maximum(reach[scaled.origins], _BEYOND * units * attempt.design.extents)
-        if not reach.max() < _WIDEST:
+        radii[scaled.origins] = np.maximum(radii[scaled.origins], _BEYOND * units * attempt.design.extents)
+        if not radii.max() < _WIDEST:
             return None
         return (
-            np.where(np.isinf(lower), np.floor(point - reach), lower),
-            np.where(np.isinf(upper), np.ceil(point + reach), upper),
+            np.where(np.isinf(lower), np.floor(point - radii), lower),
+            np.where(np.isinf(upper), np.ceil(point + radii), upper),
         )

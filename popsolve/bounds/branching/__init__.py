@@ -1,0 +1,1 @@
+"""Branch and bound: one tree, over any bounder and any branching rule."""
