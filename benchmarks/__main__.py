@@ -19,11 +19,13 @@ from benchmarks.peers import PEERS
 from benchmarks.report import Report
 from benchmarks.sections.building import build
 from benchmarks.sections.certificates import certificates
+from benchmarks.sections.core import debug, moves, rates
 from benchmarks.sections.cores import cores
 from benchmarks.sections.growth import growth
 from benchmarks.sections.hierarchies import hierarchies
 from benchmarks.sections.plot import plot
 from benchmarks.sections.relaxations import adaptive, chains, dense, kkt, small
+from benchmarks.sections.release import release
 from benchmarks.sections.score import score, systems
 from benchmarks.sections.scripts import batch, reading
 from benchmarks.sections.sets import sample, sets, speed, written
@@ -32,7 +34,7 @@ from benchmarks.sections.whole import whole
 from benchmarks.settings import ROOT, Settings
 
 _DEFAULT = (startup, kkt, small, adaptive, dense, chains, growth, hierarchies, build, whole, reading, batch, plot)
-_COLLECTIONS = (score, systems, sets, sample, written, speed, cores, certificates)
+_COLLECTIONS = (score, systems, sets, sample, written, speed, cores, certificates, release, debug, moves, rates)
 SECTIONS = {section.__name__: section for section in (*_DEFAULT, *_COLLECTIONS)}
 
 
@@ -73,6 +75,7 @@ def _parse() -> tuple[list[str], Settings]:
     add("--time-limit", type=amount, metavar="S", help="for each file (default: 60)")
     add("--saved", type=_path, metavar="FILE", help="score this file of `popsolve --save`, and solve nothing")
     add("--fresh", action="store_true", help="solve every file again instead of resuming")
+    add("--release", type=_path, metavar="DIR", help="an earlier popsolve, from `pip install --target DIR`")
     given = parser.parse_intermixed_args()
     names = vars(given).pop("sections") or [section.__name__ for section in _DEFAULT]
     if unknown := [name for name in names if name not in SECTIONS]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from benchmarks import own
 from benchmarks.report import Report
+from benchmarks.settings import Settings
 from benchmarks.verdicts import TOLERANCE
 
 Row = dict[str, str]
@@ -28,6 +29,21 @@ def listed(table: str, report: Report) -> list[Row]:
     if not rows:
         report.say("Skipped: no file is selected.")
     return sorted(rows, key=lambda row: int(row["variables"]))[:4] if settings.quick else rows
+
+
+def rows_of(table: Path, report: Report) -> list[Row]:
+    """Those that `--only` selects, each with the `path` of its file."""
+    if not table.is_file():
+        report.say(f"Skipped: there is no {table.name}. Name the corpus folder with `--corpus`.")
+        return []
+    with open(table, newline="") as stream:
+        rows = [row | {"path": str(table.parent / row["file"])} for row in csv.DictReader(stream)]
+    return thinned([row for row in rows if report.settings.only in row["file"]], report.settings)
+
+
+def thinned(items: list[Any], settings: Settings) -> list[Any]:
+    """A quick run takes three."""
+    return items[:: len(items) // 3 + 1] if settings.quick else items
 
 
 def results(rows: list[Row], report: Report) -> dict[str, dict[str, Any]]:

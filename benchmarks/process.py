@@ -20,7 +20,7 @@ from typing import Any
 from benchmarks.settings import ROOT, Settings
 
 SLOW = 10.0  # seconds; what takes longer is not repeated
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS")
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Run:
 
 def execute(command: Sequence[Any], settings: Settings, timeout: float | None = None, **variables: str) -> Output:
     launcher = [sys.executable, "-I", "-S", Path(__file__).with_name("launch.py"), int(settings.memory * 2**30)]
-    threads = dict.fromkeys(_THREAD_VARIABLES, str(settings.threads))
+    threads = dict.fromkeys(THREAD_VARIABLES, str(settings.threads))
     expired = threading.Event()
     with (
         tempfile.TemporaryFile("w+", errors="replace", dir=settings.scratch) as errors,

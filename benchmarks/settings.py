@@ -24,6 +24,11 @@ class Settings:
     time_limit: float  # seconds for one file of the corpus
     saved: Path | None
     fresh: bool
+    release: Path | None  # a folder in which an earlier popsolve is installed
+
+    @property
+    def sets(self) -> Path:
+        return self.corpus.parent / "sets"
 
     @property
     def scratch(self) -> Path:

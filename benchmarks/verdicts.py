@@ -21,6 +21,8 @@ _SPELLINGS = {
     "arctan": gmpy2.atan,
     "errorf": lambda t: gmpy2.erfc(-t / gmpy2.sqrt(2)) / 2,
     "log of a base": gmpy2.log,
+    "xlogx": lambda t: t * gmpy2.log(t),
+    "entropy": lambda t: -t * gmpy2.log(t) if t else t,
 }
 
 
@@ -121,6 +123,10 @@ class _Point:
                     table[node] = t
                 elif function.exponent is not None:
                     table[node] = t ** mpfr(function.exponent)
+                elif function.base is not None:
+                    table[node] = mpfr(function.base) ** t
+                elif function.weight is not None:
+                    table[node] = gmpy2.log1p(function.weight * gmpy2.exp(t))
                 else:
                     table[node] = (_SPELLINGS.get(function.name) or getattr(gmpy2, function.name))(t)
         return table

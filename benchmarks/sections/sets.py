@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import csv
-import math
-from concurrent.futures import ThreadPoolExecutor
+import statistics
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import popsolve
-from benchmarks import own, verdicts
+from benchmarks import corpus, verdicts
 from benchmarks.peers import has_package
-from benchmarks.process import Run, execute, failure, worker
+from benchmarks.process import Run, worker
 from benchmarks.report import Report
-from benchmarks.settings import Settings
+from benchmarks.servers import Record, is_closed, serving, side_by_side
 from benchmarks.verdicts import TOLERANCE, Reference
 
-_HARD = {"boxqp": 0.75, "random": 0.8, "minlplib": 0.65, "large": 0.55, "power": 0.5, "maxcut": 0.23}
-_WRITTEN = {"cute": 0.92, "algebraic": 0.7, "transcendental": 0.65}
-_SECONDS, _SAMPLE, _SHIFT = 10.0, 9, 0.1
+HARD = {"boxqp": 0.75, "random": 0.8, "minlplib": 0.65, "large": 0.55, "power": 0.5, "maxcut": 0.23}
+WRITTEN = {"cute": 0.92, "algebraic": 0.7, "transcendental": 0.65}
+SECONDS = 10.0  # for one file
+_SAMPLE = 9  # the sample has every so many-th file
+_SHIFT = 0.1  # seconds, added to each time in a geometric mean
 
 
 class Entry(NamedTuple):
@@ -30,34 +31,31 @@ class Entry(NamedTuple):
 
     @property
     def closed(self) -> bool:
-        settled = self.result["status"] in ("optimal", "infeasible") and self.result["verified"]
-        return settled or self.result["status"] == "unbounded"
+        return is_closed(self.result)
 
 
 def sets(report: Report) -> None:
     """The harder polynomial sets, beside SCIP; about 30 minutes. Not run by default."""
-    _score(report, _HARD, 1)
+    _score(report, HARD, 1)
 
 
 def sample(report: Report) -> None:
     """Every ninth file of the harder polynomial sets, beside SCIP; under 5 minutes. Not run by default."""
-    _score(report, _HARD, _SAMPLE)
+    _score(report, HARD, _SAMPLE)
 
 
 def written(report: Report) -> None:
     """The sets with free variables and with functions, beside SCIP; about 20 minutes. Not run by default."""
-    _score(report, _WRITTEN, 1)
+    _score(report, WRITTEN, 1)
 
 
 def speed(report: Report) -> None:
     """The times on the corpus's proved files of up to 60 variables, beside SCIP's. Not run by default."""
     rows = [row for row in _rows(report.settings.corpus / "reference.csv", report) if row["proved"] == "yes"]
-    entries = _run([row for row in rows if int(row["variables"]) <= 60], report.settings.corpus, report)
+    entries = _run([row for row in rows if int(row["variables"]) <= 60], report)
     pairs = [(e.result["seconds"]["total"], e.scip.seconds) for e in entries if e.closed and e.scip.converged]
     if pairs:
-        ours, theirs = (
-            math.exp(sum(math.log(t + _SHIFT) for t in times) / len(times)) for times in zip(*pairs, strict=True)
-        )
+        ours, theirs = map(shifted_mean, zip(*pairs, strict=True))
         report.say(
             f"On {len(pairs)} files that both close: {ours:.3f} s against {theirs:.3f} s, with the shift of {_SHIFT} s."
         )
@@ -65,9 +63,8 @@ def speed(report: Report) -> None:
 
 
 def _score(report: Report, targets: dict[str, float], stride: int) -> None:
-    folder = report.settings.corpus.parent / "sets"
-    rows = [row for row in _rows(folder / "values.csv", report) if Path(row["file"]).parts[0] in targets]
-    entries = _run(rows[stride // 2 :: stride], folder, report)
+    rows = [row for row in _rows(report.settings.sets / "values.csv", report) if Path(row["file"]).parts[0] in targets]
+    entries = _run(rows[stride // 2 :: stride], report)
     parts = {name: part for name in targets if (part := [e for e in entries if e.file.startswith(f"{name}/")])}
     table = [
         [
@@ -97,38 +94,33 @@ def _unbounded(entry: Entry) -> bool:
     return entry.result["bound"] is None and not entry.closed
 
 
-def _rows(table: Path, report: Report) -> list[dict[str, str]]:
-    if not table.is_file() or not has_package("pyscipopt", report):
-        report.say(f"Skipped: this needs SCIP and {table.name}. Name the corpus folder with `--corpus`.")
-        return []
-    with open(table, newline="") as stream:
-        rows = [row for row in csv.DictReader(stream) if report.settings.only in row["file"]]
-    return rows[:: len(rows) // 3 + 1] if report.settings.quick else rows
+def shifted_mean(seconds: Sequence[float]) -> float:
+    return statistics.geometric_mean(t + _SHIFT for t in seconds)
 
 
-def _run(rows: list[dict[str, str]], folder: Path, report: Report) -> list[Entry]:
-    settings, limit = replace(report.settings, threads=1), min(_SECONDS, report.settings.time_limit)
+def faults_of(result: Record, row: corpus.Row) -> list[str]:
+    if result["error"]:
+        return [result["error"]["message"][:200]]
+    return verdicts.faults(result, Reference.of(row), popsolve.read(row["path"]))
+
+
+def _rows(table: Path, report: Report) -> list[corpus.Row]:
+    return corpus.rows_of(table, report) if has_package("pyscipopt", report) else []
+
+
+def _run(rows: list[corpus.Row], report: Report) -> list[Entry]:
+    settings, limit = report.settings, min(SECONDS, report.settings.time_limit)
     report.say(f"Each solver gets one core, {limit:g} s and a gap of {TOLERANCE:g}, in a warm process.")
-    with ThreadPoolExecutor(report.settings.threads) as pool:
-        entries = list(pool.map(lambda row: _entry(row, folder, limit, settings), rows))
+    with serving(settings) as servers:
+
+        def entry(row: corpus.Row) -> Entry:
+            result = servers.solve(Path(row["path"]), {"gap": TOLERANCE, "time_limit": limit})
+            scip = worker("scip", [row["path"], limit, TOLERANCE], replace(settings, threads=1))
+            return Entry(row["file"], result | {"solutions": len(result["solutions"])}, faults_of(result, row), scip)
+
+        entries = side_by_side(entry, rows, settings)
     report.figures += [entry._asdict() for entry in entries]
     if wrong := [[entry.file, "; ".join(entry.faults[:3])] for entry in entries if entry.faults]:
         report.table(["against the reference", "fault"], wrong)
     report.target("no answer against the reference", f"{len(wrong)}", not wrong if entries else None)
     return entries
-
-
-def _entry(row: dict[str, str], folder: Path, limit: float, settings: Settings) -> Entry:
-    file = folder / row["file"]
-    output = execute([*own.WARM, file, "--gap", TOLERANCE, "--time-limit", limit], settings)
-    failed = {"status": "error", "verified": False, "bound": None, "gap": None, "objective": None, "solutions": []}
-    result = output.record() or failed
-    faults = verdicts.faults(result, Reference.of(row), popsolve.read(file))
-    if result is failed:
-        faults.append(failure(output).status)
-    return Entry(
-        row["file"],
-        result | {"solutions": len(result["solutions"])},
-        faults,
-        worker("scip", [file, limit, TOLERANCE], settings),
-    )
