@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILED := $(wildcard kernel/* popsolve/*/*.pxd) $(shell grep -rl '^import cython' popsolve --include='*.py')
 
-.PHONY: demo test bench clean
+.PHONY: demo test mutants bench clean
 
 demo: .venv/.base
 	$(BIN)/popsolve problems/example1.gms --order 3
@@ -13,6 +13,9 @@ test: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
+
+mutants: .venv/.dev
+	$(BIN)/python tests/mutants.py
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(CASES)

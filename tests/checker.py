@@ -15,6 +15,7 @@ import popsolve
 
 INFEASIBLE, UNBOUNDED = "infeasible", "unbounded"
 FEASIBILITY = Fraction(1, 10**6)
+QUICK = 0.15  # seconds
 STOPS = {"gap_closed", "order_reached", "time_limit", "memory_limit", "numerical", "not_solved", "proved"}
 
 
@@ -26,10 +27,16 @@ def load(source):
 
 
 def solve(source, optimum=None, within=1e-9, **options):
-    """The checked result. `optimum` is a value known to the relative error `within`, INFEASIBLE or UNBOUNDED."""
-    problem = load(source)
-    result = popsolve.solve(problem, **{"time_limit": 60, **options})  # so that a failing test ends soon
+    """The checked result. `optimum` is a value known to the relative error `within`, INFEASIBLE or UNBOUNDED.
+
+    Where that is quick, the problem is solved once more, with its verified point as the debug solution.
+    """
+    problem, options = load(source), {"time_limit": 60, **options}  # so that a failing test ends soon
+    result = popsolve.solve(problem, **options)
     check(problem, result, optimum, within)
+    if result.solutions and result.solutions[0].verified and result.seconds.total < QUICK:
+        point = result.solutions[-1].values if result.solutions[-1].verified else result.solutions[0].values
+        check(problem, popsolve.solve(problem, **{"debug_solution": point, **options}), optimum, within)
     return result
 
 
@@ -137,8 +144,8 @@ def _check_status(result, sign):
     elif bound is None:
         assert status in {"feasible", "unbounded"}
     else:
-        lean = 0 if result.solutions[0].verified else result.options.get("gap", 1e-6) * max(1, abs(objective))
-        assert sign * bound <= sign * objective + lean, "the bound is past a feasible point"
+        slack = 0 if result.solutions[0].verified else result.options.get("gap", 1e-6) * max(1, abs(objective))
+        assert sign * bound <= sign * objective + slack, "the bound is past a feasible point"
         assert result.gap == pytest.approx(abs(objective - bound) / max(1, abs(objective)))
         assert status == ("optimal" if result.gap <= result.options.get("gap", 1e-6) else "feasible")
     assert (result.gap is None) == (objective is None or bound is None)

@@ -16,7 +16,7 @@ from popsolve.algebra.functions import ABS, ENTROPY, INVERSE, LOG_OF_BASE, Funct
 from popsolve.algebra.linear import to_flint
 
 _SETTINGS = threading.RLock()  # FLINT has one precision for the whole process
-BITS = 190
+BITS = 190  # of a ball, unless more are asked for
 _ACCURACY = 1e-45  # relative, of a value
 _EXPONENTS = 3000  # binary: what is larger counts as undefined, and what is smaller as 0 with an error
 _VALUE_EXPONENTS = 200_000  # likewise for a value alone, so that log(1 + exp(1e5)) has one

@@ -25,6 +25,8 @@ DIGITS = 20  # significant ones, to which an irrational constant is rounded
 _BITS = 1536  # of a ball: enough for the sine of 1e300
 _ACCURATE_BITS = 70  # that a ball must have left, for that rounding to be right
 _AGREEMENT = mpq(1, 10**18)  # relative: the error that arithmetic on rounded constants may have
+_SHORT_DIGITS = 12  # of a decimal that a problem may compare a constant with
+_BESIDE = 2 * _AGREEMENT  # relative: a constant this near to such a number must stay on its side of it
 _LONGEST_DENOMINATOR = 2**400  # of a fraction that a ball is recognised as
 _COINCIDENCE = mpq(1, 2**200)  # the chance that a ball holds such a fraction by accident
 _SMALLEST = mpq(1, 10**323)  # below the range of floats, a constant is read as 0
@@ -132,7 +134,10 @@ class Inexact:
             return 0
         if self.fraction is not None:
             return precise
-        return self.rounded if abs(self.rounded - precise) <= _AGREEMENT * abs(precise) else _to_digits(precise)
+        origin = _round_number_beside(precise)
+        if abs(self.rounded - precise) <= _AGREEMENT * abs(precise - origin):
+            return self.rounded
+        return origin + _to_digits(precise - origin)
 
 
 def settled(number: Number) -> Number:
@@ -224,9 +229,15 @@ def _parts(ball: Any) -> tuple[Number, Number] | None:
     return parts[0], parts[1]
 
 
-def _to_digits(value: Number) -> Number:
-    digits, exponent, _ = mpfr(value, _BITS).digits(10, DIGITS)
-    return int(digits) * mpq(10) ** (exponent - DIGITS)
+def _round_number_beside(value: Number) -> Number:
+    """A whole number or a short decimal that rounding could reach or pass; else 0. Digits count from there."""
+    near = (mpq(round(value)), _to_digits(value, _SHORT_DIGITS))
+    return next((x for x in near if abs(value - x) <= _BESIDE * abs(value)), mpq(0))
+
+
+def _to_digits(value: Number, count: int = DIGITS) -> Number:
+    digits, exponent, _ = mpfr(value, _BITS).digits(10, count)
+    return int(digits) * mpq(10) ** (exponent - count)
 
 
 def _restored(middle: Number, radius: Number, rounded: Number) -> Inexact:

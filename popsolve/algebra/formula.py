@@ -16,7 +16,7 @@ from popsolve.algebra.graph import Graph, Sum, Undefined, check_range, is_flat, 
 from popsolve.errors import LimitError
 
 _NO_NODES = Graph()
-_LONGEST_TEXT = 100_000_000
+_LONGEST_TEXT = 100_000_000  # characters of a formula that is written out
 
 
 class Formula:

@@ -23,7 +23,7 @@ from popsolve.algebra.functions import ABS, EXP, INVERSE, LOG, LOG_OF_BASE, SQRT
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, LimitError, ParseError, UnsupportedError
 
-MAX_DEGREE = 1000
+MAX_DEGREE = 1000  # of a polynomial
 _SURELY_FINITE = 1023  # bits
 
 Sum = dict[Monomial, Number]  # coefficients that have cancelled may stay in it as zeros

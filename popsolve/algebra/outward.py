@@ -11,9 +11,9 @@ import numpy as np
 
 from popsolve.algebra.arrays import Floats
 
-TINY = 1e-100
-HUGE = 1e100
-EPSILON = 2.0**-52
+TINY = 1e-100  # the least size of a bound that is not 0
+HUGE = 1e100  # the greatest size of a finite one
+EPSILON = 2.0**-52  # the relative spacing of floats
 
 
 def up(values: Floats, error: float | Floats = 4 * EPSILON) -> Floats:

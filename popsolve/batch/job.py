@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from popsolve.errors import Error, FileError
+from popsolve.errors import Contradiction, Error, FileError
 from popsolve.options import Options
 from popsolve.result import ErrorInfo, Result
 
@@ -57,8 +57,11 @@ class Job:
         return Result(self.name, self.file, stop_reason="interrupted", options=self.options.changed())
 
     def failure(self, error: Error, best: Result | None = None) -> Result:
-        """The error, with whatever was found before it."""
-        return replace(best or self.blank(), status="error", stop_reason="error", error=ErrorInfo.of(error))
+        """The error, with whatever was found before it. After a contradiction, no bound can be relied on."""
+        best = best or self.blank()
+        if isinstance(error, Contradiction):
+            best = replace(best, bound=None, gap=None, verified=False, all_solutions=False)
+        return replace(best, status="error", stop_reason="error", error=ErrorInfo.of(error))
 
 
 class Event(NamedTuple):

@@ -22,7 +22,7 @@ from popsolve.effort import Work
 
 NAME = "enumeration over a tree of cliques"
 _MOST_STATES = 2**25  # of one clique
-_CALLS_A_TABLE = 200
+_CALLS_A_TABLE = 200  # to fill one
 _ENTRIES_A_STATE = 6  # of each table
 _FLOPS_A_STATE = 2.4  # for each monomial of half the variables
 

@@ -21,7 +21,7 @@ from popsolve.presolve.model import Model
 _GAIN = 0.03  # of a variable's range: less is not worth a step
 _MARGIN = 1e-9  # relative: a refuted piece stops short of where the row begins to hold
 _LONG_ROW = 200  # terms; each step costs as much, so only missing bounds are sought
-_STEPS_A_LONG_ROW = 20
+_STEPS_A_LONG_ROW = 20  # at most
 _FAR = 1e30  # a larger bound is not worth a step
 _SIGNS = {">=": [1], "==": [1, -1], ">>": []}  # with which a fact is an inequality
 

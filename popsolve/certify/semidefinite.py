@@ -72,15 +72,15 @@ class Semidefinite:
     @cached_property
     def _built(self) -> tuple:
         assembly = assemble(self.objective, self.plan)
-        sdp, hopeless = (assembly.sdp, False) if self.view.boxed else prune(assembly.sdp)
-        return assembly, Lmi(sdp, eliminate_all=True), hopeless
+        sdp, dual_infeasible = (assembly.sdp, False) if self.view.boxed else prune(assembly.sdp)
+        return assembly, Lmi(sdp, eliminate_all=True), dual_infeasible
 
     def solve(self, request: Request) -> SdpSolution | None:
         effort.spend(self._work)
-        _, lmi, hopeless = self._built
+        _, lmi, dual_infeasible = self._built
         if lmi.equalities.contradiction() is not None:
             return SdpSolution(batched.NAME, "infeasible", duals=[np.zeros(len(lmi.index))])
-        if hopeless or lmi.unbounded:
+        if dual_infeasible or lmi.unbounded:
             return None
         if not lmi.m:
             from popsolve.sdp import engines

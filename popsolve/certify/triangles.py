@@ -15,7 +15,7 @@ _VIOLATED = 1e-3  # a triangle that is broken by more is added
 _NEW = 6  # in one round, for each variable
 _KEPT = 20  # in all, for each variable
 _SLACK = 0.05  # a triangle with more is dropped
-_MOST_VARIABLES = 100
+_MOST_VARIABLES = 100  # of a problem that gets triangle cuts
 
 Triangle = tuple[tuple[int, int], ...]  # three variables of the proof, each with a side: 0 lower, 1 upper
 

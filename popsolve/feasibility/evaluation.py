@@ -256,7 +256,7 @@ def _meant(variable: Variable, value: float) -> Rational:
     """The float nearest to a bound or a listed value stands for that number."""
     if type(value) is int:
         return mpq(value)
-    if variable.values or not variable.lower < value < variable.upper:
+    if variable.values or (variable.domain == "real" and not variable.lower < value < variable.upper):
         for number in (*variable.values, *(meant(b) for b in (variable.lower, variable.upper) if b == value)):
             if float(number) == value:
                 return mpq(number)

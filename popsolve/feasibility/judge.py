@@ -33,7 +33,7 @@ ROUNDING = 1e-13  # a point that misses a row by more is approximate
 _CONSISTENT = 1e-22  # so is one that misses by more than this, unless the row's decimals could explain it
 _SHARE_OF_GAP = 0.1  # within which the objective of a verified point is known
 _PASSES_A_TERM = 30  # of proving a point
-_TERMS_A_LINK = 20
+_TERMS_A_LINK = 20  # that a link counts as there
 _ALGEBRAIC_DEGREE = 4  # up to which a curve's powers are stated as polynomial rows
 
 

@@ -55,7 +55,7 @@ def _minimisers(
         return []
     if not np.isfinite(upper - lower).all() or (lower < upper)[model.integer].any():
         return None
-    margin = _MARGIN * (upper - lower) + 1e-15 * np.abs(upper)
+    margin = _MARGIN * (upper - lower) + 1e-15 * np.abs(upper) + resolution(upper) / 2
     own = slice(model.n - model.nodes)  # the nodes follow from these
     inside = [p for p in known if ((lower - margin <= p.x) & (p.x <= upper + margin))[own].all()]
     centre = inside[0].x if inside else (lower + upper) / 2

@@ -24,7 +24,8 @@ _READERS = {
 }
 _WRITERS = {"gms": "gams.writer", "pop": "pop.writer"}
 FORMATS = tuple(_READERS)
-_SMALL_VARIABLES, _SMALL_TERMS = 20, 150
+_SMALL_VARIABLES = 20  # of a problem that is printed back
+_SMALL_TERMS = 150  # likewise
 
 
 def format_of(path: str | os.PathLike[str]) -> str:

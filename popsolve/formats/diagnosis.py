@@ -9,7 +9,7 @@ from itertools import accumulate, islice
 
 from popsolve.errors import Error, ParseError
 
-MAX_NESTING = 5000
+MAX_NESTING = 5000  # levels of brackets
 PARTNER = {"(": ")", "[": "]", "{": "}"}
 NAN = re.compile(r"nan(?:\(\w*+\))?", re.IGNORECASE)  # as C libraries print it
 _DEEPER = dict.fromkeys(PARTNER, 1) | dict.fromkeys(PARTNER.values(), -1)

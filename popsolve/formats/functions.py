@@ -15,7 +15,7 @@ from popsolve.algebra.graph import Graph, Sum, add_into, constant
 from popsolve.algebra.numbers import Number
 from popsolve.errors import UnsupportedError
 
-_MOST_ARGUMENTS = 1000
+_MOST_ARGUMENTS = 1000  # of one call
 _CROSS_ENTROPY_SHIFT = mpq(1, 10**20)  # GAMS's default for the third argument of centropy
 _LARGEST_FACTORIAL = 170  # within the range of floats
 

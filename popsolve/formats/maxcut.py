@@ -12,7 +12,7 @@ from popsolve.formats.source import Source
 from popsolve.modelling.maxcut import cut_problem
 from popsolve.modelling.problem import Problem
 
-MAX_NODES = 1_000_000
+MAX_NODES = 1_000_000  # of a graph
 _WEIGHT = re.compile(r"([-+]?)((?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)", re.ASCII)
 _FIELD = re.compile(r"\S+")
 

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from popsolve.errors import Error, FileError, LimitError, ParseError
 
-MAX_BYTES = 200 * 2**20
-_MOST_WARNINGS = 12
+MAX_BYTES = 200 * 2**20  # of a file
+_MOST_WARNINGS = 12  # for one file
 
 _MARKS = [  # the UTF-32 mark starts with the UTF-16 one
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,7 +9,7 @@ from popsolve.algebra.formula import Formula
 from popsolve.algebra.numbers import as_text
 from popsolve.modelling.problem import Constraint
 
-WIDTH = 78
+WIDTH = 78  # columns
 
 
 class Names:

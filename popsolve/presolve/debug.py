@@ -117,8 +117,8 @@ def check_model(step: str, model: Model, ceiling: float = math.inf, slacks: Sequ
         if (least := np.linalg.eigvalsh(values)[0]) < -errors.sum() - _ROUNDING * np.abs(values).sum():
             cut_off(step, f"matrix {k} has the eigenvalue {least}")
     for function, result, argument in model.links:
-        (t, doubt), (y, error) = solution.at(argument), solution.at(result)
-        if (true := balls.value(function, t)) is None and not doubt:
+        (t, radius), (y, error) = solution.at(argument), solution.at(result)
+        if (true := balls.value(function, t)) is None and not radius:
             cut_off(step, f"{function} is not defined at {exact.to_float(t)}")
-        if true is not None and abs(true - y) > 2 * (error + balls.variation(function, t, true, doubt)):
+        if true is not None and abs(true - y) > 2 * (error + balls.variation(function, t, true, radius)):
             cut_off(step, f"{function} has the value {exact.to_float(true)}, not {exact.to_float(y)}")

@@ -31,6 +31,7 @@ class Framing:
     point: Floats
     shift: bool = True  # a shift fills in supports, on which the adaptive and term hierarchies depend
     centred: bool = False  # put `point` at the origin, where cancellation is least
+    whole: bool = False  # every finite range becomes [-1, 1], however wide
     zoom: float = 1.0  # with `centred`, shrinks the units
     enabled: bool = True
     sizes: dict[int, float] = field(default_factory=dict)  # the user's
@@ -137,7 +138,8 @@ def _frame(low: float, high: float, integer: bool, i: int, framing: Framing) -> 
     near = min(max(float(framing.point[i]), low), high)
     # A box far wider than the point is large would squeeze everything that matters into one corner.
     ignored = not framing.shift and framing.derived is not None and framing.derived[i]
-    if not ignored and high - low <= (_WIDEST_CENTRED_BOX if framing.centred else WIDEST_BOX) * max(1.0, abs(near)):
+    widest = (_WIDEST_CENTRED_BOX if framing.centred else WIDEST_BOX) * max(1.0, abs(near))
+    if not ignored and (high - low <= widest or (framing.whole and high - low < math.inf)):
         a, b = exact.rational(low), exact.rational(high)
         return ((a + b) / 2, (b - a) / 2) if shift else (0, max(abs(a), abs(b)))
     side = low if abs(low - near) <= abs(high - near) else high

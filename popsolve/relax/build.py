@@ -96,7 +96,7 @@ class Relaxation:
     assembly: Assembly
     low: Floats
     high: Floats
-    hopeless: bool  # the dual has no solution, so there is no bound
+    dual_infeasible: bool  # the dual has no solution, so there is no bound
     zero: Mask | None  # the unknowns that a symmetry sets to 0
 
     @property
@@ -206,12 +206,12 @@ def build(design: Design, options: Options, objective: exact.Terms | None = None
     kind, model = design.hierarchy.kind, design.scaled.model
     assembly = assemble(model.objective if objective is None else objective, design.plan)
     _check_blocks(design, assembly)
-    sdp, hopeless, zero = assembly.sdp, False, None
+    sdp, dual_infeasible, zero = assembly.sdp, False, None
     low, high = _ranges(assembly, model)
     if design.plan.chebyshev:
         low[1:], high[:] = -1, 1
     if not options.no_reduction and not (options.all_solutions and kind != "adaptive"):
-        sdp, hopeless = prune(sdp)
+        sdp, dual_infeasible = prune(sdp)
     if kind == "term" or not (options.no_reduction or (design.plan.pairs and design.hierarchy.order == 1)):
         rows = assembly.monomials
         needed = (rows[:, 0] == rows[:, 1]) & ~rows[:, 2:].any(axis=1) if rows.shape[1] > 1 else rows[:, 0] == 0
@@ -222,8 +222,8 @@ def build(design: Design, options: Options, objective: exact.Terms | None = None
     assembly = replace(assembly, sdp=sdp)
     if options.moment_bounds or (kind == "adaptive" and not options.plain):
         assembly = _bound_moments(assembly, low, high)
-        hopeless = hopeless and prune(assembly.sdp)[1]
-    return Relaxation(design, assembly, low, high, hopeless, zero)
+        dual_infeasible = dual_infeasible and prune(assembly.sdp)[1]
+    return Relaxation(design, assembly, low, high, dual_infeasible, zero)
 
 
 def _check_blocks(design: Design, assembly: Assembly) -> None:

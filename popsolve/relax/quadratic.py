@@ -78,7 +78,7 @@ class Framed:
         )
         objective = curved[[0]].toarray().reshape(size, size)
         self.objective = (objective + objective.T) / 2
-        self.doubt = float(error_bounds[0])  # the error bound of the objective, on the whole box
+        self.objective_error = float(error_bounds[0])  # the error bound of the objective, on the whole box
         self._curved, self._curved_error_bounds = curved[1:], error_bounds[1:]
         self._first_equality = quadratic.first_equality - 1
 
@@ -99,7 +99,7 @@ class Framed:
         return x
 
     @cached_property
-    def standing(self) -> tuple[Any, Mask, Floats]:
+    def base_rows(self) -> tuple[Any, Mask, Floats]:
         """The curved rows and t^2 <= 1, at unit size; which are equalities; and by how much each may fail."""
         soft = np.flatnonzero(~self.spins)
         entries = (

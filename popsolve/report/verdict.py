@@ -21,7 +21,7 @@ _STOPS = {
 def verdict(result: Result) -> tuple[str, list[str]]:
     """A headline, and the sentences that back it."""
     headline, sentences = _claim(result)
-    if is_numerical(result):
+    if is_numerical(result) or (result.solutions and not result.solutions[0].verified and not result.verified):
         headline += " (not verified)"
     if result.solutions and not all(solution.verified for solution in result.solutions):
         which = "The point" if len(result.solutions) == 1 else "A point"

@@ -49,7 +49,7 @@ def conclude(search: Search, attempt: Attempt) -> None:
     search.known.accept(attempt.bound)
     show(search, attempt)
     search.journal.on_start("refining points")
-    if cover := harvest(search, attempt, search.known.box):
+    if cover := extract_points(search, attempt, search.known.box):
         search.known.accept(cover)
         show(search, attempt, conclusive=True)
 
@@ -65,7 +65,7 @@ def show(search: Search, attempt: Attempt, conclusive: bool = False, form: Preso
         search.journal.shown, search.journal.shown_form = attempt, form
 
 
-def harvest(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Cover | None:
+def extract_points(search: Search, attempt: Attempt, box: Box, draws: int = 4) -> Cover | None:
     """Refine the relaxation's atoms, and so many draws from its moments. Local searches stay in the box."""
     moments, scaled, context, known = attempt.moments, attempt.design.scaled, search.context, search.known
     if moments is None:

@@ -97,9 +97,8 @@ class Summary:
         inside, bound = (bound, None) if self.confined else (None, bound)
         if bound is None and not (trivial or self.confined or search.known.seems_infeasible):
             bound, verified = problem._crude_bound, verified or problem._crude_bound is not None
-        elif bound is not None and stop in ("time_limit", "interrupted") and options.order:  # an early iterate is weak
-            crude = problem._crude_bound
-            bound, verified = (crude, True) if crude is not None and sign * crude > sign * bound else (bound, verified)
+        elif bound is not None and (crude := problem._crude_bound) is not None and sign * crude > sign * bound:
+            bound, verified = crude, True
         objective = solutions[0].objective if solutions else None
         if solutions and verified and solutions[0].verified and bound is not None:
             _check(sign, solutions[0].objective, bound)

@@ -15,6 +15,30 @@ def test_verified_refuses_a_numerical_bound():
     assert ("not verified" in verdict(plain)[0]) == (plain.bound is not None and not plain.verified)
 
 
+@pytest.mark.parametrize(
+    "text", ["min x; x^2 - 0.2x + 0.010000000000000004 == 0", "min x; exp(x) <= 2.718281828; x^3 >= 1"]
+)
+def test_a_point_is_excused_by_decimals(text):
+    result = solve(text)
+    assert result.solutions and not result.solutions[0].verified and "not verified" in verdict(result)[0]
+    assert prove(text, INFEASIBLE, verified=True).verified
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "min x; 10000000*x >= 10000001; x^2 <= 1",
+        "cosh(x)^2 - sinh(x)^2 >= 1.01; x in [0, 20]",
+        "(x + 100000000)^2 - x^2 - 200000000*x <= 9999999999999999; x in [0, 1]",
+        "min x; tanh(x) >= 1; x in [0, 30]",
+        "min x; exp(-x) <= 0; x in [0, 900]",
+        "min x; 1/x == 0; x >= 1",
+    ],
+)
+def test_whole_numbers_and_functions_excuse_nothing(text):
+    solve(text, INFEASIBLE, time_limit=3)
+
+
 def test_data_that_agree_only_to_their_digits():
     text = "min x; 3x == 1; x + y == 0.3333333333; y in [0, 0]"
     result = solve(text)

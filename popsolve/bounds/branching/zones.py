@@ -40,8 +40,8 @@ class Zones:
         """With the best points, and the bound that a node in their zones must reach."""
         self._level = level
         for point in points:
-            reaches = ((zone.centre, _SAME_ZONE * (zone.box[1] - zone.box[0])) for zone in self._zones)
-            if not any((np.abs(point.x - centre) <= reach).all() for centre, reach in reaches):
+            near = ((zone.centre, _SAME_ZONE * (zone.box[1] - zone.box[0])) for zone in self._zones)
+            if not any((np.abs(point.x - centre) <= radii).all() for centre, radii in near):
                 self._zones.append(self._zone(point))
 
     def outside(self, nodes: Nodes) -> tuple[Nodes, float]:

@@ -21,20 +21,20 @@ from popsolve.effort import Work
 from popsolve.presolve.model import Model
 
 _BATCH_ENTRIES = 600_000  # of the affine forms of a batch, which should stay in the cache
-_SMALLEST_BATCH = 32
-_LARGEST_BATCH = 4096
-_FBBT_ROUNDS = 2
+_SMALLEST_BATCH = 32  # boxes
+_LARGEST_BATCH = 4096  # boxes
+_FBBT_ROUNDS = 2  # at a node
 _MOST_SQUARES = 70  # what is squared has a narrow range below the cutoff, and so makes a good row; up to so many
 _UNPRICED = 0.05  # the weight of a row without a multiplier in the branching scores, against the gap's
 _WIDTH_WEIGHT = 1e-3  # of a side's width in its score, against the greatest error
 _INTEGER_WEIGHT = 0.3  # likewise, for an integer
 _FEASIBLE = 1e-9  # a point that breaks no row by more is a candidate
 _CALLS = 750  # of a batch
-_CALLS_A_STAGE = 150
+_CALLS_A_STAGE = 150  # beyond those, for each stage of the tape
 _ENTRIES_A_SLOT = 150  # for each box
 _ENTRIES_A_COEFFICIENT = 12  # of its affine forms and its LP
-_ENTRIES_AN_OPERAND = 25
-_ENTRIES_A_PIVOT_ENTRY = 10
+_ENTRIES_AN_OPERAND = 25  # of the tape
+_ENTRIES_A_PIVOT_ENTRY = 10  # for each entry of an LP's tableau
 
 
 class AffineBounder(Bounder):

@@ -29,7 +29,7 @@ from popsolve.presolve.model import Model
 
 _LARGEST_BATCH = 16  # nodes
 _BATCH_ROWS = 40_000  # of all LPs of a batch
-_FBBT_ROUNDS = 6
+_FBBT_ROUNDS = 6  # at a node
 _PLUNGES = 4  # nodes of a batch that go on from the last one, in search of points
 _TILT = 1e-8  # of the costs, away from an open side; so that no rounding leaves a reduced cost on the wrong side of 0
 _EXACT = 1e-7  # a relative violation below this counts as none
@@ -44,7 +44,7 @@ _OBBT_SHRUNK = 0.85  # it has paid if the mean side shrank below this share; the
 _OBBT_SHARE = 0.6  # of the bounder's work, while it always pays
 _OBBT_FIRST_SECONDS = 0.1  # that it may have in any case
 _CALLS = 600  # of a batch
-_CALLS_A_STAGE = 120
+_CALLS_A_STAGE = 120  # beyond those, for each stage of the tape
 _ENTRIES_AN_ENTRY = 400  # of each LP's matrix, in forming it and its safe bound
 _PIVOTS_A_ROW = 1.25  # for the root
 

@@ -13,7 +13,7 @@ from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.algebra.functions import ABS, Function
 from popsolve.bounds.tape import Calls, ModelTape, Products, Sums
 
-ERROR = 4 * enclosures.MARGIN
+ERROR = 4 * enclosures.MARGIN  # relative
 _FIXED_LINES = 3  # on a side that can be convex: the line about the chord, and the tangents at both ends
 _MOVING_TANGENTS = 5  # that follow the LP's solutions, on a convex side
 _FEW_TANGENTS = 1  # likewise, on a side whose curvature changes

@@ -44,7 +44,7 @@ _ENTRIES_AN_ENTRY = 400  # of the moment matrix
 
 
 class _WarmStart(NamedTuple):
-    iterate: Iterate | None  # its rows are the standing ones, then the named cuts
+    iterate: Iterate | None  # its rows are the base_rows ones, then the named cuts
     names: Ints
     box: Box | None
     history: tuple[float, ...] = ()  # the bounds of the rounds in this box
@@ -116,9 +116,9 @@ class CuttingBounder(Bounder):
     def _round(
         self, framed: Framed, cuts: Cuts, warm: _WarmStart, box: Box, gap: float
     ) -> tuple[Ints, Solution, float]:
-        standing, equality, slacks = framed.standing
+        base_rows, equality, slacks = framed.base_rows
         names, start = self._start(framed, cuts, warm, box)
-        rows = sparse.vstack([standing, cuts.rows(names)], "csr")
+        rows = sparse.vstack([base_rows, cuts.rows(names)], "csr")
         equality, slacks = np.pad(equality, (0, len(names))), np.pad(slacks, (0, len(names)))
         cost = framed.objective.copy()
         constant, cost[0, 0] = cost[0, 0], 0.0
@@ -141,12 +141,12 @@ class CuttingBounder(Bounder):
             * scale
         )
         solution = solution._replace(iterate=solution.iterate._replace(penalty=solution.iterate.penalty * scale))
-        if least > 1.001 * size + framed.doubt:  # above every point of the box, so none is feasible
+        if least > 1.001 * size + framed.objective_error:  # above every point of the box, so none is feasible
             return names, solution, np.inf
-        return names, solution, float(least + constant - framed.doubt - 1e-15 * (abs(least) + abs(constant)))
+        return names, solution, float(least + constant - framed.objective_error - 1e-15 * (abs(least) + abs(constant)))
 
     def _start(self, framed: Framed, cuts: Cuts, warm: _WarmStart, box: Box) -> tuple[Ints, Iterate]:
-        count = framed.standing[0].shape[0]
+        count = framed.base_rows[0].shape[0]
         if warm.iterate is None or warm.box is None:
             cost = framed.objective
             return warm.names, Iterate(
@@ -158,8 +158,8 @@ class CuttingBounder(Bounder):
         names, places = cuts.inherited(warm.names, np.append(1.0, np.where(box[0] + box[1] > lower + upper, 1.0, -1.0)))
         lines = np.append(0, 1 + np.searchsorted(np.flatnonzero(lower < upper), framed.free))
         first = len(rows) - len(warm.names)
-        standing = rows[:first] if first == count else np.zeros(count)
-        return names, Iterate(matrix[np.ix_(lines, lines)], np.append(standing, rows[first + places]), penalty)
+        base_rows = rows[:first] if first == count else np.zeros(count)
+        return names, Iterate(matrix[np.ix_(lines, lines)], np.append(base_rows, rows[first + places]), penalty)
 
     def _renewed(self, cuts: Cuts, names: Ints, solution: Solution, warm: _WarmStart, cutoff: float) -> _WarmStart:
         """Without the cuts that have slack, and with the most violated ones. Larger odd sets join in as it slows."""
@@ -210,7 +210,7 @@ class CuttingBounder(Bounder):
         """How far each line is from a multiple of the first, by the weight of its coefficients."""
         mean, cost = moments[0, 1:], framed.objective
         weights = np.abs(cost[1:, 1:]) / (np.abs(cost[1:, 1:]).max() + 1e-300)
-        rows = np.asarray(abs(framed.standing[0][: self._quadratic.curved.shape[0] - 1]).sum(axis=0)).reshape(
+        rows = np.asarray(abs(framed.base_rows[0][: self._quadratic.curved.shape[0] - 1]).sum(axis=0)).reshape(
             cost.shape
         )[1:, 1:]
         weights += (rows + rows.T) / (rows.max() + 1e-300) + 1e-3 * np.eye(len(mean))

@@ -23,17 +23,17 @@ from popsolve.presolve.model import Model
 from popsolve.sdp import tiny
 
 _BATCH_ENTRIES = 100_000  # of the tables of a batch, which should stay in the cache
-_SMALLEST_BATCH = 24
-_LARGEST_BATCH = 256
+_SMALLEST_BATCH = 24  # boxes
+_LARGEST_BATCH = 256  # boxes
 _UNPRICED = 0.3  # the weight of a row without a multiplier in the branching scores, against the gap's
 _MOST_ROWS = 20  # of an SDP
 _TRIED_POINTS = 4  # of a batch, from the nodes with the lowest bounds
 _FEASIBLE = 1e-9  # a point that breaks no row by more is a candidate
 _CALLS = 750  # of a batch, for its LPs and again for its SDPs
-_CALLS_A_FORM = 25
+_CALLS_A_FORM = 25  # beyond those, for each quadratic form
 _ENTRIES_A_TERM = 30  # of an expansion
-_ENTRIES_A_PIVOT_ENTRY = 10
-_ENTRIES_A_FORM_ENTRY = 200
+_ENTRIES_A_PIVOT_ENTRY = 10  # for each entry of an LP's tableau
+_ENTRIES_A_FORM_ENTRY = 200  # for each entry of an SDP's forms
 
 
 class _Left(NamedTuple):

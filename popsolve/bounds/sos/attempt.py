@@ -122,7 +122,7 @@ def solve(attempt: Attempt, context: Context, goal: Goal) -> Attempt:
         contradiction = _contradiction(attempt, relaxation, lmi)
         if contradiction is not None:
             return replace(contradiction, solution=SdpSolution(engines.choose(lmi, name), "infeasible"))
-        if relaxation.hopeless:
+        if relaxation.dual_infeasible:
             return replace(attempt, solution=SdpSolution(engines.choose(lmi, name), "unbounded"))
         solution = engines.solve(lmi, _request(attempt, relaxation, context, goal), name)
     with context.timing("refine"):

@@ -31,7 +31,7 @@ from popsolve.formats.source import Source
 from popsolve.modelling.problem import Problem, Sense, Variable
 
 _ATTRIBUTES = ("lo", "up", "fx", "l", "m", "scale", "prior", "stage")
-_OLD_CEILING = 100.0
+_OLD_CEILING = 100.0  # the upper bound that integers had by default in older versions of GAMS
 _SOLVE = re.compile(r"(?:;|^)\s*(solve)\s+\w+\s+(?:using|min|max)", re.IGNORECASE | re.MULTILINE)
 _RELAXED_TYPES = ("rmip", "rminlp", "rmiqcp")
 _MODEL_TYPES = ("nlp", "lp", "qcp", "dnlp", "mip", "minlp", "miqcp", "cns", *_RELAXED_TYPES)

@@ -12,7 +12,7 @@ from popsolve.algebra.numbers import Number
 from popsolve.errors import ParseError, UnsupportedError
 from popsolve.formats import diagnosis
 
-_LINES = 10
+_LINES = 10  # of the header
 _FIELD = re.compile(r"(?:\s++|#.*)*+([^\s#]*)")
 _NUMBER = re.compile(r"([-+]?)(?:((?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?)|inf(?:inity)?)", re.IGNORECASE)
 _CUT_SHORT = "the file ends in the middle of a segment: it has been cut short"

@@ -10,9 +10,9 @@ from popsolve.algebra.graph import Sum, add_into
 from popsolve.algebra.numbers import Number
 from popsolve.errors import Error, ParseError, UnsupportedError
 from popsolve.formats import source as sources
-from popsolve.formats.nl.census import Census
 from popsolve.formats.nl.fields import BinaryFields, Fields, Header
 from popsolve.formats.nl.operators import Operators
+from popsolve.formats.nl.segments import SegmentCounts
 from popsolve.formats.source import Source
 from popsolve.modelling.problem import INFINITE_BOUND, Constraint, Problem, Relation, Sense, Variable
 
@@ -51,12 +51,12 @@ class _Model:
         self._objectives: list[Sum] = [{} for _ in range(objectives)]
         self._sides: list[tuple[Number, Number]] = []
         self._sense: Sense = "min"
-        self._census = Census(source, header)
+        self._counts = SegmentCounts(source, header)
 
     def problem(self, name: str) -> Problem:
         while letter := self._fields.letter():
             self._segment(letter)
-        self._census.check()
+        self._counts.check()
         self._operators.check_angles(self._variables)
         if any(group and not 0 <= group.start < group.stop <= len(self._variables) for group in self._header.integers):
             raise ParseError("the header announces more integers than it has room for")
@@ -82,25 +82,25 @@ class _Model:
             k, count, _ = fields.integer(), fields.integer(), fields.integer()
             operators.define(k, add_into(self._linear(count), operators.expression()))
         elif letter == "r":
-            self._census.note(letter)
+            self._counts.note(letter)
             self._sides = [self._range() for _ in self._bodies]
         elif letter == "b":
-            self._census.note(letter)
+            self._counts.note(letter)
             self._variables = [v.within(*map(numbers.precise, self._range())) for v in self._variables]
         else:
             self._hint(letter)
 
     def _add_part(self, letter: str, k: int, body: Sum) -> None:
         """The nonlinear or the linear part of a constraint or an objective."""
-        self._census.note(letter, k)
+        self._counts.note(letter, k)
         if letter in "JG":
             count = self._fields.integer()
             add_into(body, self._linear(count))
-            self._census.entries[letter] += count
+            self._counts.entries[letter] += count
         else:
             add_into(body, self._operators.expression())
         if letter == "C":
-            self._census.nonlinear_entries[k] = len(self._operators.mentioned)
+            self._counts.nonlinear_entries[k] = len(self._operators.mentioned)
 
     def _hint(self, letter: str) -> None:
         """The segments that change no problem, and those that are refused."""
@@ -112,7 +112,7 @@ class _Model:
                 if letter == "x" and abs(value) < math.inf:
                     self._variables[k] = replace(self._variables[k], start=float(value))
         elif letter in "kK":
-            self._census.note("k")
+            self._counts.note("k")
             for _ in range(fields.integer()):
                 fields.integer()
         elif letter == "S":

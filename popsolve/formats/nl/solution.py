@@ -5,7 +5,14 @@ from __future__ import annotations
 from popsolve.formats.nl.fields import Header
 from popsolve.result import Result
 
-_SOLVED, _DOUBTFUL, _INFEASIBLE, _UNBOUNDED, _LIMIT, _FAILURE = 0, 100, 200, 300, 400, 500
+# The first of each range of AMPL's result codes.
+_SOLVED = 0
+_DOUBTFUL = 100
+_INFEASIBLE = 200
+_UNBOUNDED = 300
+_LIMIT = 400
+_FAILURE = 500
+
 _WITH_TOLERANCE = 3  # as the second option, it would announce a further number
 
 

@@ -20,7 +20,7 @@ from popsolve.modelling.problem import Variable
 
 RESERVED = re.compile(r"(?:min|max)(?:imi[sz]e)?|st|in|inf|infinity|nan|and|subject_?to", re.IGNORECASE)
 _EULER = re.compile(r"(?<![\w.])e\s*(?:\^|\*\*)\s*(?![\s\d])")
-_MOST_SLIPS = 6
+_MOST_SLIPS = 6  # warnings about names
 _KEYWORDS = ["minimize", "maximize", "subject", "binary", "integer", "variables"]
 
 

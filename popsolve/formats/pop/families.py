@@ -14,8 +14,10 @@ from popsolve.errors import Error, LimitError, ParseError
 from popsolve.formats.pop.lines import end_statements
 from popsolve.formats.source import Source
 
-MAX_CHARACTERS = 20_000_000
-_MOST_LEVELS, _LONGEST_INDEX, _STEP = 20, 200, 4  # a step through a range counts as so many characters
+MAX_CHARACTERS = 20_000_000  # of the text that sums and families expand to
+_MOST_LEVELS = 20  # of sums within sums
+_LONGEST_INDEX = 200  # characters
+_STEP = 4  # a step through a range counts as so many characters
 WANTED = re.compile(r"\bfor\s+\w+\s*(?:in\b|=|∈)|\blet\s+\w+\s*=\s*\[|\w\[[\w ,]*[^\W\d]")
 _MARK = re.compile(r"[()\[\]{},;]|\bfor\b(?=\s+\w+\s*(?:in\b|=|∈))")
 _REDUCTION = re.compile(r"\b(sum|prod|min|max|norm)\s*\(", re.IGNORECASE)

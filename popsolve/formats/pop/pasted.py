@@ -39,7 +39,7 @@ _LATEX = [  # each takes the innermost braces, and all are repeated
     (r"_\{([\w ]*[-+,][-+,\w ]*)\}", lambda match: f"[{match[1].replace(' ', '')}]"),
     (rf"\^ *{_GROUP}", r"^(\1)"),
 ]
-_DEEPEST = 20
+_DEEPEST = 20  # levels of braces
 _SUMMAND = re.compile(r"(sum|prod)<([^<>]*)>")
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _LOWERED_LETTERS = str.maketrans("ᵢⱼₖₙ", "ijkn")

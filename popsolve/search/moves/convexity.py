@@ -10,8 +10,8 @@ from popsolve.feasibility.evidence import TIE
 from popsolve.local.multipliers import kkt_points
 from popsolve.search.scheduler import Move
 
-_MOST_VARIABLES = 200
-_MOST_TERMS = 20_000
+_MOST_VARIABLES = 200  # of a model whose Lagrangian is bounded in rational arithmetic
+_MOST_TERMS = 20_000  # likewise
 _MOST_RUNS = 5  # each for a new incumbent
 
 

@@ -11,7 +11,7 @@ from popsolve.search import relaxations
 from popsolve.search.scheduler import FollowUp
 from popsolve.search.sizes import CHEAP, SMALL
 
-_HIGHEST_POWER = 3
+_HIGHEST_POWER = 3  # of the denominator 1 + |x|^2
 _BELOW = 0.01  # the level lies this share of the gap below the incumbent, which leaves the SDP an interior
 _ALWAYS = 3 * CHEAP  # seconds; a slower one waits until the search has done as much other work
 

@@ -21,7 +21,7 @@ _EXTRA_ORDERS = 5  # above the lowest; beyond that the monomial basis is too ill
 _EXTRA_ADAPTIVE_ORDERS = 4  # more, since its orders are small steps
 
 # Shares of the other moves' work.
-_SHARE = 0.5
+_SHARE = 0.5  # as a rule
 _TRAILING_SHARE = 0.2  # while a tree without SDPs does best
 _OFF_COURSE_SHARE = 1.0  # while no tree is on course
 _FIRST_OFF_COURSE_SHARE = 4.0  # likewise, before the first relaxation
@@ -30,12 +30,12 @@ _SETBACK = 3  # divides them whenever a higher order gives a worse bound
 _SLOW_SOLVE = 5.0  # seconds of an SDP that goes to the first-order engine,
 _SAVING = 3  # if that saves this factor
 _FEWEST_STEPS = 50  # of that engine, as a last resort
-_MOST_STEPS = 10_000
+_MOST_STEPS = 10_000  # likewise
 _EARLY = 4 * CHEAP  # seconds: the lowest order goes first if it costs no more
 _SLOW_NODE = CHEAP / 5  # seconds: if it costs more, branching wants a thinner relaxation too
 
 # Term sparsity gains nothing on a relaxation that has less than these.
-_TERM_SECONDS = 1.0
+_TERM_SECONDS = 1.0  # of its solve
 _TERM_BLOCK = 25  # lines of its largest block
 _TERM_MOMENTS = 4  # for each term of the model
 

@@ -43,7 +43,9 @@ class Listing(Move):
             self.known.accept(found)
 
     def _resolution(self, x: Floats) -> Floats:
-        return _RESOLUTION * np.maximum(1.0, np.abs(x)) if self.search.resolution is None else self.search.resolution
+        if self.search.resolution is not None:
+            return self.search.resolution
+        return np.where(self.search.model.integer, 0.0, _RESOLUTION * np.maximum(1.0, np.abs(x)))
 
     def _close_up(self, box: Box, radii: Floats, known: Point | None) -> list[Point] | None:
         """The box at unit size, with the objective measured from the incumbent and at unit size too."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
 from popsolve.bounds.evidence import conjecture
 from popsolve.bounds.sos import attempt as attempts
+from popsolve.bounds.sos.absorption import WIDE
 from popsolve.bounds.sos.attempt import Attempt
 from popsolve.search import relaxations
 from popsolve.search.moves.tightening import tighten
@@ -45,16 +47,19 @@ class Perturbation(FollowUp):
         tilt = [exact.scaled(image, slope) for image, slope in zip(scaled.images, slopes, strict=True)]
         tilt += [{(i, i): exact.rational(_TRACE) for i in range(scaled.model.n)}] * thin
         prepared = attempts.prepare(attempt, search.context, exact.add(scaled.model.objective, *tilt))
-        relaxations.harvest(search, attempts.solve(prepared, search.context, search.goal()), self.known.box, draws=0)
+        relaxations.extract_points(
+            search, attempts.solve(prepared, search.context, search.goal()), self.known.box, draws=0
+        )
         self.journal.on_step(f"{attempt.design.hierarchy}, perturbed", None)
 
 
 class Reframing(FollowUp):
-    """Again, where rounding rather than the relaxation may be what keeps the gap open: centred, then in a wide box."""
+    """Again in other units, where rounding rather than the relaxation may be what keeps the gap open."""
 
     def follow(self, attempt: Attempt) -> None:
         if not self.options.no_scaling and self._lacks_accuracy(attempt):
-            self._confine(self._centre(attempt) or attempt)
+            attempt = self._centre(attempt) or attempt
+            (self._fit_to_box if self.search.boxed else self._confine)(attempt)
 
     def _lacks_accuracy(self, attempt: Attempt) -> bool:
         solution, value, best = attempt.solution, attempt.value, self.known.primal_bound
@@ -72,6 +77,17 @@ class Reframing(FollowUp):
             return None
         return relaxations.solve(search, relaxations.prepare(search, centred), ", centred")
 
+    def _fit_to_box(self, attempt: Attempt) -> None:
+        """A range that was too wide to be scaled to [-1, 1] magnifies the residual, and can ruin the proof."""
+        search = self.search
+        if search.closes(self.known.numerical_bound) or attempt.relaxation is None or attempt.value is None:
+            return
+        if attempt.relaxation.high.max() > WIDE and attempt.value - attempt.proved > search.tolerance:
+            framing = replace(search.framing(), whole=True)
+            fitted = attempts.on_enclosure(self.known.enclosure, attempt.design.hierarchy, framing, search.context)
+            if fitted is not None:
+                relaxations.solve(search, relaxations.prepare(search, fitted), ", scaled to the box")
+
     def _confine(self, attempt: Attempt) -> None:
         """A numerical bound for an SDP whose dual has no interior, as when the top terms vanish in some direction.
 
@@ -85,12 +101,7 @@ class Reframing(FollowUp):
             or not (attempt.solution and attempt.solution.converged)
         ):
             return
-        if (
-            search.boxed
-            or (search.model.n > LARGE and self.options.order)
-            or self.options.plain
-            or self.options.verified
-        ):
+        if (search.model.n > LARGE and self.options.order) or self.options.plain or self.options.verified:
             return
         box = self._wide_box(attempt)
         hierarchy, context = attempt.design.hierarchy, search.context
@@ -98,7 +109,7 @@ class Reframing(FollowUp):
         if box is None or inside is None:
             return
         inside = attempts.solve(attempts.prepare(inside, context), context, search.goal())
-        relaxations.harvest(search, inside, box, draws=0)
+        relaxations.extract_points(search, inside, box, draws=0)
         agreed = min(value + _AGREEMENT * known.size, known.primal_bound)
         if inside.proved <= agreed:
             known.accept(conjecture(known.enclosure, inside.proved, "a relaxation in a wide box"))

@@ -14,7 +14,7 @@ from popsolve.search.state import Search
 
 HEADROOM = 1e-3  # relative: the cutoff lies this far above the incumbent, which so stays well inside the box
 _SHARE_OF_GAP = 0.5  # FBBT also tries to empty the box at this much below the incumbent
-_OBBT_ROUNDS = 2
+_OBBT_ROUNDS = 2  # at most, each followed by FBBT
 _DENSE = 60  # terms for each variable, from which the LP would be large and weak
 _WORTHWHILE = 0.7  # another round follows only if some side shrank below this share
 

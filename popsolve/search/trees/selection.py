@@ -33,11 +33,11 @@ _VERY_DENSE = 12  # terms for each variable, from which no other bounder does
 _WIDEST_RANGE = 1e40  # of the coefficients and of the monomials' values, about 1
 
 # For LPs.
-_MOST_TERMS = 200_000
+_MOST_TERMS = 200_000  # of the model
 
 # For order 1 with cuts.
 _FEWEST_LINES = 8  # variables
-_MOST_LINES = 1000
+_MOST_LINES = 1000  # variables
 _FEW_LINES = 200  # with more, a sparse model is better served by its cliques
 _CURVED = 0.6  # the share of the variables that must be in products
 _DENSE = 4  # products for each variable; with so many and no curved constraint, an LP stands no chance

@@ -11,7 +11,7 @@ from popsolve.formats.source import Source
 _MP_WORDING = "algcons"  # in the header's comments, where AMPL, Pyomo and JuMP write "constraints" or nothing
 
 
-class Census:
+class SegmentCounts:
     def __init__(self, source: Source, header: Header) -> None:
         self._source, self._header = source, header
         self._segments: set[tuple[str, int]] = set()
