@@ -69,7 +69,7 @@ MUTANTS = {
     ("bounds/linear/envelopes.py", NODES): [("slopes * places) - margins", "slopes * places) + 1e-3")],
     ("bounds/quadratic/eigenvalue.py", BOUNDS): [NO_ROUNDING, ("size * min(least, 0.0)", "0.0")],
     ("bounds/quadratic/ellipsoids.py", BOUNDS): [NO_ROUNDING, (" - size * shifts - ", " - ")],
-    ("bounds/quadratic/expansions.py", "bounds/test_quadrics.py"): [NO_ROUNDING],
+    ("bounds/quadratic/expansions.py", BOUNDS): [NO_ROUNDING],
     ("bounds/sos/residual.py", BOUNDS): [NO_ROUNDING],
     ("bounds/sos/certificate.py", "bounds/test_certificate.py"): [("floor_sum(lows)\n", "floor_sum(lows[:1])\n")],
     ("bounds/sos/absorption.py", BOUNDS): [("if all((need <= have).all() for", "if all(True for")],

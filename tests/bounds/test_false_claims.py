@@ -15,7 +15,7 @@ from scipy import sparse
 from small_models import INF, contains, model, terms
 
 from popsolve.algebra import exact
-from popsolve.algebra.functions import EXP, INVERSE
+from popsolve.algebra.functions import EXP, FUNCTIONS, INVERSE
 from popsolve.algebra.tape import Link
 from popsolve.bounds import trivial
 from popsolve.bounds.convexity.lagrangian import lagrangian_bound
@@ -24,8 +24,11 @@ from popsolve.bounds.forcing import forcing_bound
 from popsolve.bounds.intervals.affine import AffineForms
 from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.bounds.linear.obbt import RootObbt
+from popsolve.bounds.linear.relaxation import LinearRelaxation
+from popsolve.bounds.linear.safe_duals import safe_bounds
 from popsolve.bounds.quadratic.eigenvalue import eigenvalue_bound
 from popsolve.bounds.quadratic.ellipsoids import Ellipsoids
+from popsolve.bounds.quadratic.expansions import Expansions
 from popsolve.bounds.sos import attempt as attempts
 from popsolve.bounds.sos.certificate import Certificate, certify
 from popsolve.bounds.sos.shrink import shrink
@@ -76,6 +79,13 @@ def test_the_lagrangian_of_a_function():
     assert all(1 - 1e-6 <= by_multipliers(replace(made, nodes=1), {0: mpq(1)}, near) <= 1 for near in (0, 0.3, 5))
 
 
+def test_the_lagrangian_sees_a_well_between_its_grid_points():
+    """sin(x) is -1 at 3 pi / 2, and nowhere near that at the guess."""
+    link = Link(FUNCTIONS["sin"], terms("x1"), terms("x0"))
+    made = replace(model(2, "x1", lower=[0, -INF], upper=[7, INF]), nodes=1, links=[link])
+    assert -1 - 1e-6 <= by_multipliers(made, {0: mpq(1)}, 0.5) <= -1
+
+
 @seeded
 @pytest.mark.parametrize("power", [1, 2, 3])
 def test_fbbt_rounds_outward(seed, power):
@@ -94,6 +104,29 @@ def test_obbt_rounds_outward(seed):
     a, c = fractions(seed, 2)
     made = replace(model(2, lower=-50, upper=50), inequalities=[{(): a, (0,): -1, (1,): s * c} for s in (1, -1)])
     assert a <= RootObbt(Propagator.of(made)).reduce(whole(made), INF, INF).box[1][0] <= a + 1e-8
+
+
+@seeded
+def test_the_bound_of_an_lp_pays_for_cancellation(seed):
+    """The sum of the two rows is the objective plus a - b."""
+    a, b = fractions(seed, 2)
+    rows = [{(): a - 10**6, (0,): mpq(10**6)}, {(): 10**6 - b, (1,): mpq(-(10**6))}]
+    made = replace(model(2, "1000000*(x0 - x1)", lower=0, upper=2), inequalities=rows)
+    tape = ModelTape(made, (made.lower, made.upper))
+    bounds = Propagator(tape).run(np.array([made.upper, -made.lower])[:, :, None], np.arange(2), INF, 0)
+    relaxation = LinearRelaxation(tape, bounds[:, :, 0])
+    polyhedra = relaxation.polyhedra(bounds, relaxation.envelopes.no_tangents(1))
+    found = safe_bounds(relaxation, polyhedra, relaxation.costs[:, None], np.array([[0.0], [1.0], [1.0]]))
+    assert b - a - 1e-3 <= found.values[0] <= b - a
+
+
+@seeded
+def test_an_expansion_knows_its_errors(seed):
+    a, b, c = fractions(seed, 3)
+    polynomial, centre = {(0, 0, 0): a, (0,): -b, (): c}, np.array([[1.1]])
+    expansions = Expansions([polynomial], (np.zeros(1), np.full(1, 2.0)))
+    value = expansions.about(centre, centre / 2)[0][0, 0]
+    assert abs(mpq(value) - exact.evaluate(polynomial, [mpq(1.1)])) <= expansions.errors[0] < 1e-12
 
 
 @seeded

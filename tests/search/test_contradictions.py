@@ -17,6 +17,7 @@ import popsolve
 from popsolve.algebra import exact
 from popsolve.bounds import evidence
 from popsolve.bounds.convexity import lagrangian
+from popsolve.bounds.intervals.bounder import AffineBounder
 from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.bounds.intervals.simplex import Programmes
 from popsolve.bounds.linear.envelopes import Envelopes
@@ -136,6 +137,14 @@ def test_a_bound_that_is_no_number_prunes_nothing(monkeypatch):
     least = (np.sin(3 * x) + np.cos(2 * y) + 0.1 * x * y).min()
     result = popsolve.solve(load(WAVES), refine="none", gap=1e-2, time_limit=20)
     assert result.status == "optimal" and least - 0.05 <= result.bound <= least
+
+
+def test_a_node_keeps_what_it_had_when_a_step_gives_no_number():
+    model = reduce.presolve(load(BOWL + "; x, y in [0, 3]")).model
+    bounder = AffineBounder(evidence.whole(model), model)
+    nodes = bounder.root()._replace(bounds=np.ones(1))
+    new, alive = bounder.narrow("a test", nodes, 5.0, nodes.boxes * math.nan, np.full(1, math.nan))
+    assert alive.all() and new.bounds == 1 and (new.boxes == nodes.boxes).all()
 
 
 def test_evidence_holds_only_below_its_cutoff():

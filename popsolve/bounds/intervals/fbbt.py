@@ -9,7 +9,6 @@ import math
 
 import cython
 import numpy as np
-from cython.cimports.popsolve.algebra.univariate import Univariate
 
 from popsolve.algebra import outward, univariate
 from popsolve.algebra import tape as tapes
@@ -17,10 +16,13 @@ from popsolve.algebra.arrays import Floats, Mask, for_loops
 
 if cython.compiled:
     from cython.cimports.libc.math import floor, pow, sqrt
+    from cython.cimports.popsolve.algebra.univariate import Univariate
 else:
     from math import floor, sqrt
 
     from numpy import power as pow
+
+    from popsolve.algebra.univariate import Univariate
 
 _SUM = cython.declare(cython.Py_ssize_t, tapes.SUM)
 _PRODUCT = cython.declare(cython.Py_ssize_t, tapes.PRODUCT)
