@@ -121,10 +121,15 @@ class LinearProgram:
         if highs.run().name == "kError":  # one cause: the process has started HiGHS with another number of threads
             self._set(threads=0)
             highs.run()
-        rows, pivots = len(self._scales), max(highs.getInfoValue("simplex_iteration_count")[1], 0)
-        calls = _CALLS_A_SEARCH if highs.getInfoValue("mip_node_count")[1] > 0 else _CALLS
+        rows, pivots = len(self._scales), self._count("simplex_iteration_count")
+        calls = _CALLS_A_SEARCH if self._count("mip_node_count") else _CALLS
         effort.spend(Work(calls=calls, pivots=_SETUP_PIVOTS * rows + pivots * (rows + _PIVOT_ROWS)))
         return str(highs.getModelStatus().name)
+
+    def _count(self, name: str) -> int:
+        """After a failed run, HiGHS answers with a warning and an uninitialised number."""
+        status, count = self._highs.getInfoValue(name)
+        return max(int(count), 0) if status.name == "kOk" else 0
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -15,7 +15,7 @@ import popsolve
 
 INFEASIBLE, UNBOUNDED = "infeasible", "unbounded"
 FEASIBILITY = Fraction(1, 10**6)
-QUICK = 0.15  # seconds
+QUICK = 0.06  # seconds
 STOPS = {"gap_closed", "order_reached", "time_limit", "memory_limit", "numerical", "not_solved", "proved"}
 
 

@@ -98,7 +98,9 @@ def _watched(servers: Servers, report: Report) -> list[tuple[tuple[Path, Record]
     settings, options = report.settings, _options(report)
     tables = settings.corpus / "reference.csv", settings.sets / "values.csv"
     rows = [row for table in tables for row in corpus.rows_of(table, report)]
-    jobs = [(Path(row["path"]), options) for row in rows if int(row["variables"]) <= _MOST_VARIABLES][::_STRIDE]
+    jobs = [(Path(row["path"]), options) for row in rows if 0 < int(row["variables"] or 0) <= _MOST_VARIABLES][
+        ::_STRIDE
+    ]
     own = [path for path in sorted(ROOT.glob("problems/*.*")) + sorted(ROOT.glob("tests/faults/*/*")) if _is_own(path)]
     for further in ({"gap": 1e-6}, {"all_solutions": True}, {"order": 3}):
         jobs += [(path, options | further) for path in corpus.thinned(own, settings) if settings.only in path.name]
