@@ -1,6 +1,5 @@
 """Writing and checking certificates, for the tests of both sides."""
 
-import json
 from fractions import Fraction
 
 import popsolve
@@ -19,7 +18,7 @@ def certify(problem, path, **options):
 
 def proved(problem, certificate):
     """The bound, None for infeasible, and the objective of the point, as fractions."""
-    found = check(stated(problem), certificate, len(json.dumps(certificate)))
+    found = check(stated(problem), certificate)
     return tuple(None if value is None else Fraction(str(value)) for value in found[:2])
 
 

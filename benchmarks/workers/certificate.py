@@ -18,7 +18,7 @@ def measure(problem: popsolve.Problem, path: str, **options: Any) -> dict[str, A
     result, started = popsolve.solve(problem, certificate=path, **options), time.perf_counter()
     figures: dict[str, Any] = {"plain": plain.seconds.total, "certified": result.seconds.total, "bound": None}
     if result.certificate:
-        proved = proof.check(stated(problem), *fields.load(path))
+        proved = proof.check(stated(problem), fields.load(path)[0])
         figures |= {"check": time.perf_counter() - started, "bytes": os.path.getsize(path)}
         figures |= {"bound": result.certificate.bound, "point": proved.objective is not None}
         os.remove(path)

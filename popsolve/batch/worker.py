@@ -14,9 +14,9 @@ from popsolve.result import Progress, Result, StopReason
 from popsolve.workers.child import DONE, FAILED, OUT_OF_MEMORY, PROGRESS, READY
 from popsolve.workers.process import GONE, Process, start
 
-GRACE = 1.0  # seconds past the limit in which the solver may still stop by itself
+GRACE = 1.5  # seconds past the limit in which the solver may still stop by itself
 LIBRARIES = 128 * 2**20  # bytes that Python and the numerical libraries take, on top of a problem's memory limit
-_LEAST_GRACE = 0.3  # seconds that remain of the grace, however long the start-up took
+_LEAST_GRACE = 0.8  # seconds that remain of the grace, however long the start-up took
 _START_UP_TIMEOUT = 60.0  # seconds for a worker to load its libraries
 _POLL_INTERVAL = 0.02  # seconds between two looks at a worker's messages and memory
 _MOST_LEFT_OVER = 256 * 2**20  # bytes that a worker may hold after a job, and still be reused

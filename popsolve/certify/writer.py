@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from gmpy2 import mpq
 
-from popsolve import effort
+from popsolve import effort, watchdog
 from popsolve.algebra import exact
 from popsolve.algebra.exact import Rational
 from popsolve.bounds.branching.interface import Target
@@ -58,8 +58,8 @@ def certified(problem: Problem, result: Result, context: Context, report: Callab
             report()
             bounder.start(options.order)
             _search(bounder, context, report)
-    except KeyboardInterrupt:
-        stop = "interrupted"
+    except KeyboardInterrupt as interrupt:
+        stop = watchdog.reason(interrupt)
     except Invalid:  # one of the checker's limits: what was proved before still stands
         pass
     if (bound := root.proved()) == -math.inf:

@@ -83,7 +83,7 @@ def run(argv: list[str]) -> int:
     watch = _Watch(certificate, arguments.show and length <= _LONGEST_SHOWN)
     record = {"schema": SCHEMA, "version": VERSION, "file": file, "certificate": path, "sense": statement.sense}
     try:
-        statement, proved, digits = _checked(statement, certificate, length, watch, (file, arguments.format))
+        statement, proved, digits = _checked(statement, certificate, watch, (file, arguments.format))
     except fields.Invalid as fault:
         watch.clear()
         streams.err(f"{printable(path)}: not proved: {printable(str(fault))}\n")
@@ -102,21 +102,21 @@ def run(argv: list[str]) -> int:
 
 
 def _checked(
-    statement: Statement, certificate: Any, length: int, watch: _Watch, source: tuple[str, str | None]
+    statement: Statement, certificate: Any, watch: _Watch, source: tuple[str, str | None]
 ) -> tuple[Statement, Proved, int]:
     """With the statement that was checked, and the digits to which its constants are right.
 
     Earlier releases rounded irrational constants to doubles, and their certificates speak of those numbers.
     """
     try:
-        return statement, check(statement, certificate, length, watch), _RIGHT_DIGITS
+        return statement, check(statement, certificate, watch), _RIGHT_DIGITS
     except fields.Invalid:
         if statement.rounded:
             with contextlib.suppress(fields.Invalid, Error), constants.as_doubles():
                 earlier = stated(formats.read(*source))._replace(rounded=True)
                 if differs_by_rounding(statement, earlier):
                     watch.endings.clear()
-                    return earlier, check(earlier, certificate, length, watch), _DIGITS_OF_DOUBLES
+                    return earlier, check(earlier, certificate, watch), _DIGITS_OF_DOUBLES
         raise
 
 

@@ -13,6 +13,7 @@ from popsolve.bounds.evidence import DualBound, Enclosure
 from popsolve.errors import Contradiction
 from popsolve.feasibility.evidence import TIE, Cover, Curve, Point, SolutionList
 from popsolve.presolve.model import Model
+from popsolve.watchdog import uninterrupted
 
 Evidence = DualBound | Enclosure | Cover | SolutionList | Curve
 
@@ -31,6 +32,7 @@ class Knowledge:
         """
         self.model, self._gap, self._same, self._is_excused = model, gap, same, is_excused
         self.restarts = 0  # how often all incumbents were refuted, so that the search had to leave their cutoff
+        self.on_incumbent: Callable[[], None] = lambda: None
         self._points: list[Point] = []
         self._fallback: Point | None = None
         self._takes_approximate = False
@@ -115,9 +117,9 @@ class Knowledge:
         if found.model is not self.model:
             raise Contradiction(f"evidence on another model was offered: {type(found).__name__}")
         if isinstance(found, DualBound):
-            self._accept_bound(trivial.rounded_up(found))
+            uninterrupted(self._accept_bound, trivial.rounded_up(found))
         elif isinstance(found, Enclosure):
-            self._accept_enclosure(found)
+            uninterrupted(self._accept_enclosure, found)
         elif isinstance(found, Cover):
             self._cover = found
         elif isinstance(found, SolutionList):
@@ -141,7 +143,10 @@ class Knowledge:
         twins = [other for other in self._points if self._same(other, point)]
         rest = [other for other in self._points if other not in twins]
         self._complete &= not self._points
+        better = point.objective < self.primal_bound - TIE * self.size
         self._points = _best([*rest, min([*twins, point], key=_score)])
+        if better:
+            self.on_incumbent()
         return point.objective <= self.primal_bound + TIE * self.size
 
     def take_approximate_points(self) -> None:

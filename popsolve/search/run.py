@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from popsolve import effort
+from popsolve import effort, watchdog
 from popsolve.algebra import exact
 from popsolve.bounds import trivial
 from popsolve.bounds.sos.attempt import Attempt
@@ -20,7 +21,7 @@ from popsolve.modelling.problem import Problem
 from popsolve.options import AUTOMATIC_TIME_LIMIT, Options
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.substitute import is_empty
-from popsolve.result import Progress, Result, StopReason
+from popsolve.result import Progress, Result, Seconds, StopReason
 from popsolve.sdp import engines, threads
 from popsolve.search import forms
 from popsolve.search.duality import Duality
@@ -45,26 +46,35 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
     engines.require(options.solver)
     large = len(problem.variables) > LARGE
     with effort.metered(), threads.managed(options.threads) as cores, np.errstate(all="ignore"), paused(large):
-        context, summary = Context(options, started, cores), None
-        try:
+        context, begun = Context(options, started, cores), list[Summary]()
+        progress = None if progress is None else _uninterrupted(progress)
+
+        def solve() -> StopReason:
             with context.timing("build"):
-                summary = _begin(problem, context, progress)
+                begun.append(_begin(problem, context, progress))
             with context.share(_SOLVING_SHARE if options.certificate else 1.0):
-                _solve(summary)
-                stop = _stop_reason(summary.search)
-        except KeyboardInterrupt:
-            if summary is None:
-                return replace(first_result(problem, options), stop_reason="interrupted")
-            stop = "interrupted"
+                _solve(begun[0])
+                return _stop_reason(begun[0].search)
+
+        try:
+            stop = watchdog.watched(solve, context.deadline, options.memory_limit)
+        except (KeyboardInterrupt, MemoryError) as interrupt:
+            stop = watchdog.reason(interrupt)
         finally:
             context.close()
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
-        add_notes(summary)
+        if not begun:
+            return replace(first_result(problem, options), stop_reason=stop, seconds=Seconds(total=context.elapsed))
+        add_notes(summary := begun[0])
         result, shown = summary.result(stop), summary.search.journal.shown
         if options.certificate:
             result = _certified(problem, result, context, progress)
     return replace(result, _duality=Duality(summary.shown_form, shown)) if shown and shown.moments else result
+
+
+def _uninterrupted(progress: Progress) -> Progress:
+    return lambda activity, result: watchdog.uninterrupted(progress, activity, result)
 
 
 def _certified(problem: Problem, result: Result, context: Context, progress: Progress | None) -> Result:
@@ -79,9 +89,10 @@ def _certified(problem: Problem, result: Result, context: Context, progress: Pro
     left = AUTOMATIC_TIME_LIMIT if context.remaining == math.inf else context.remaining
     context.deadline = time.monotonic() + _PROVING_SHARE * left
     try:
-        result = certified(problem, result, context, report)
-    except KeyboardInterrupt:
-        return replace(unproved, stop_reason="interrupted")
+        proving = partial(certified, problem, result, context, report)
+        result = watchdog.watched(proving, time.monotonic() + left, context.options.memory_limit)
+    except (KeyboardInterrupt, MemoryError) as interrupt:
+        return replace(unproved, stop_reason=watchdog.reason(interrupt))
     finally:
         context.close()
     return replace(result, seconds=replace(result.seconds, total=context.elapsed))
@@ -97,7 +108,13 @@ def _begin(problem: Problem, context: Context, progress: Progress | None) -> Sum
     summary.search.sizes, journal = _sizes(summary, options.scale), summary.search.journal
     journal.on_step = summary.record
     if progress is not None:
-        journal.on_start = lambda activity: progress(activity, summary.result("interrupted"))
+        activities = ["presolve"]
+
+        def report(activity: str | None) -> None:
+            activities[0] = activity or activities[0]
+            progress(activities[0], summary.result("interrupted"))
+
+        journal.on_start = report
     return summary
 
 

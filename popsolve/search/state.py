@@ -54,7 +54,7 @@ class Journal:
     continuum: bool = False  # there seem to be infinitely many minimisers
     stop: StopReason | None = None
     notes: list[str] = field(default_factory=list)
-    on_start: Callable[[str], None] = lambda activity: None
+    on_start: Callable[[str | None], None] = lambda activity: None  # None: it goes on, with a better point
     on_step: Callable[..., None] = lambda action, order, own=None: None  # `own` is a relaxation's own bound
     on_built: Callable[[Attempt], None] = lambda attempt: None
 
@@ -67,6 +67,7 @@ class Search:
         self.form, self.points = form, Points(model, context, form)
         self.known = self.points.known
         self.journal = Journal(semidefinite=not model.links)
+        self.known.on_incumbent = lambda: self.journal.on_start(None)
         self.constant = not any(model.objective)  # a question of feasibility
         self.sizes: dict[int, float] = {}  # of the variables, where the user gave them
         self.absolute_gap: float | None = None  # for a part of a problem: its share of the whole gap

@@ -6,6 +6,7 @@ import gzip
 import json
 import re
 import zlib
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +17,8 @@ from popsolve.formats.statement import Polynomial
 MAX_BYTES = 128 << 20  # after unpacking
 MAX_DIGITS = 4000  # characters of a number
 MAX_DEGREE = 1000  # of a monomial
+_FREE_VALUES = 2_000_000  # of any JSON
+_VALUES_A_BYTE = 30  # further ones, for each byte that it compresses to
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+/0*[1-9][0-9]*|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)")
 
 Rational = Any  # gmpy2.mpq
@@ -39,9 +42,7 @@ def load(path: str) -> tuple[Any, int]:
     try:
         with open(path, "rb") as stream:
             packed = stream.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=stream) if packed else stream).read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise Unreadable(f"the certificate exceeds the size limit of {MAX_BYTES >> 20} MB")
+            data = _content((gzip.GzipFile(fileobj=stream) if packed else stream).read)
         # A JSON number that is not whole stays the text that it was, so no float is ever formed.
         return json.loads(data, parse_float=str, parse_constant=str), len(data)
     except (gzip.BadGzipFile, zlib.error, EOFError):
@@ -50,6 +51,19 @@ def load(path: str) -> tuple[Any, int]:
         raise Unreadable(f"the certificate is no JSON: line {error.lineno}, column {error.colno}") from None
     except (RecursionError, ValueError):
         raise Unreadable("the certificate is no text, is nested too deeply, or has an overlong number") from None
+
+
+def _content(read: Callable[[int], bytes]) -> bytearray:
+    """Each value will take some tens of bytes in memory. Padding shows by how well it compresses."""
+    data, values, packed = bytearray(), 0, 0
+    while part := read(1 << 20):
+        data += part
+        values, packed = values + sum(map(part.count, b",[{")), packed + len(zlib.compress(part, 1))
+        if len(data) > MAX_BYTES:
+            raise Unreadable(f"the certificate exceeds the size limit of {MAX_BYTES >> 20} MB")
+        if values > _FREE_VALUES + _VALUES_A_BYTE * packed:
+            raise Unreadable("the certificate is bloated: it has millions of values that repeat themselves")
+    return data
 
 
 def items(value: Any, *lengths: int) -> list[Any]:

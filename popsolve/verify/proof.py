@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -37,10 +38,13 @@ def restated(statement: Statement) -> dict[str, Any]:
     }
 
 
-def check(
-    statement: Statement, certificate: Any, length: int, watch: Callable[[int, Any, Case], None] | None = None
-) -> Proved:
-    """Raises Invalid unless the claim holds. `length` is the file's, in bytes; `watch` sees each step beforehand."""
+def _earned(part: Any) -> int:
+    """Only what is being checked earns work: not blanks, unknown members, or steps that are never reached."""
+    return WORK_A_BYTE * len(json.dumps(part))
+
+
+def check(statement: Statement, certificate: Any, watch: Callable[[int, Any, Case], None] | None = None) -> Proved:
+    """Raises Invalid unless the claim holds. `watch` sees each step beforehand."""
     require(type(certificate) is dict and type(certificate.get("format")) is int, "this is no popsolve certificate")
     require(certificate["format"] == FORMAT, f"only format {FORMAT} is known here; verify with a later popsolve")
     require(
@@ -49,7 +53,7 @@ def check(
     require(type(certificate.get("problem")) is dict, "the certificate does not state its problem")
     for part, content in restated(statement).items():
         require(certificate["problem"].get(part) == content, f"the certificate is for a problem with other {part}")
-    place, arithmetic = "the member `bound`", Arithmetic(BASE_WORK + WORK_A_BYTE * length)
+    place, arithmetic = "the member `bound`", Arithmetic(BASE_WORK + _earned(restated(statement)))
     try:
         bound = None if certificate.get("bound") == "infeasible" else number(certificate.get("bound"))
         rules = Rules(arithmetic, bound if bound is None or statement.sense == "min" else -bound)
@@ -61,6 +65,7 @@ def check(
             require(waiting, "every branch is closed already")
             if watch:
                 watch(position, step, waiting[-1])
+            arithmetic.left += _earned(step)
             waiting += reversed(rules.apply(step, waiting.pop()))
             require(len(waiting) <= MAX_OPEN, f"more than the limit of {MAX_OPEN:,} branches are open")
         place = f"after step {len(steps)}, the last"
@@ -68,6 +73,7 @@ def check(
         place, objective = "the member `point`", None
         if certificate.get("point") is not None:
             point = list(map(number, items(certificate["point"], len(statement.variables))))
+            arithmetic.left += _earned(list(map(str, point)))
             objective = objective_at(statement, point, arithmetic)
     except Invalid as fault:
         raise Invalid(f"{place}: {fault}") from None

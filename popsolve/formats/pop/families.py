@@ -7,6 +7,7 @@ import contextlib
 import operator
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -95,19 +96,30 @@ class _Writer:
         found = next((mark.start() for mark in _outermost(text) if mark[0] == "for"), None)
         return (text, None) if found is None else (text[:found].rstrip(", "), text[found + 3 :])
 
-    def _counts(self, ranges: str, outer: dict[str, int]) -> list[dict[str, int]]:
+    def _counts(self, ranges: str, outer: dict[str, int]) -> Iterator[dict[str, int]]:
+        """All steps are paid for before the first is taken, so that too long a range is refused at once."""
         ranges, *conditions = re.split(r"\bif\b", ranges)
-        found = [outer]
+        levels: list[re.Match[str]] = []
         for part in _NEXT_RANGE.split(ranges):
             if len(part) > _LONGEST_INDEX or not (match := _RANGE.fullmatch(part)):
                 raise ParseError(f"a range looks like 'for i in 1..n', not 'for{part[:40]}'")
-            wider = []
-            for counters in found:
-                low, high = (self._whole(end, counters) for end in (match[2], match[3]))
-                self._spend(_STEP * max(high - low + 1, 1))
-                wider += [counters | {match[1]: k} for k in range(low, high + 1)]
-            found = wider
-        return [counters for counters in found if all(self._whole(test, counters) for test in conditions)]
+            for counters in self._steps(levels, outer):
+                self._spend(_STEP * max(self._whole(match[3], counters) - self._whole(match[2], counters) + 1, 1))
+            levels.append(match)
+            if len(levels) > _MOST_LEVELS:
+                raise LimitError(f"sums exceed the nesting limit of {_MOST_LEVELS} levels")
+        return (
+            counters for counters in self._steps(levels, outer) if all(self._whole(t, counters) for t in conditions)
+        )
+
+    def _steps(self, levels: list[re.Match[str]], outer: dict[str, int]) -> Iterator[dict[str, int]]:
+        if not levels:
+            yield outer
+            return
+        name, low, high = levels[-1].group(1, 2, 3)
+        for counters in self._steps(levels[:-1], outer):
+            for k in range(self._whole(low, counters), self._whole(high, counters) + 1):
+                yield counters | {name: k}
 
     def _expression(self, text: str, counters: dict[str, int], level: int) -> str:
         if level > _MOST_LEVELS:
@@ -169,7 +181,7 @@ class _Writer:
             return counters[text]
         with contextlib.suppress(SyntaxError, ValueError, RecursionError):
             if len(text) <= _LONGEST_INDEX and re.fullmatch(r"[-+*\w ()<>=!]+", text):
-                return value(ast.parse(re.sub(r"\b(\d+) *(?=[^\W\d]|\()", r"\1*", text), mode="eval").body)
+                return value(_parsed(text))
         if text in ("i", "j", "k"):
             raise ParseError(f"the index '{text}' has no value; write 'for {text} in 1..3', or 'let {text} = 3' first")
         raise ParseError(f"'{text[:40]}' must be a whole number; define a size first, as in: let n = 5")
@@ -178,3 +190,8 @@ class _Writer:
         self._room -= characters
         if self._room < 0:
             raise LimitError(f"written out, the ranges exceed the range limit of {MAX_CHARACTERS:,} characters")
+
+
+@lru_cache(maxsize=256)
+def _parsed(index: str) -> ast.AST:
+    return ast.parse(re.sub(r"\b(\d+) *(?=[^\W\d]|\()", r"\1*", index), mode="eval").body
