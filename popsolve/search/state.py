@@ -6,11 +6,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from popsolve.algebra.arrays import Box, Floats
+from popsolve.algebra.arrays import Floats
 from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.bounds.linear.obbt import RootObbt
 from popsolve.bounds.sos import attempt as attempts
@@ -31,13 +30,6 @@ _SHARE_OF_STEP = 0.99  # likewise, of the step in which an objective over intege
 _ABOVE_DEBUG = 1e-9  # relative: how far the cutoff stays above the debug solution
 
 
-class WideBox(NamedTuple):
-    """Far wider than the coefficients suggest. Outside it, a numerical bound is believed."""
-
-    box: Box
-    outside: float
-
-
 @dataclass
 class Journal:
     """What was done, for the moves and the report. No claim rests on it."""
@@ -47,7 +39,6 @@ class Journal:
     shown: Attempt | None = None
     shown_form: Presolved | None = None  # where that is a relaxation of another form of the problem
     numerical_after: float = math.inf  # the work after which a numerical bound will do
-    wide_box: WideBox | None = None
     semidefinite: bool = True  # a tree on SDP relaxations has the best forecast; at first, if there is no function
     on_course: bool = True  # some tree is expected to close the gap, or none has been tried
     divergent: bool = False  # the problem seems to be unbounded

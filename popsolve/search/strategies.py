@@ -15,7 +15,7 @@ from popsolve.search.moves.fallback import EarlyFallback, LastFallback
 from popsolve.search.moves.forcing import Forcing
 from popsolve.search.moves.hierarchy import RootRelaxations
 from popsolve.search.moves.listing import Listing
-from popsolve.search.moves.nested import Aligned, Centred, InWideBox, Lifted
+from popsolve.search.moves.nested import Aligned, Lifted
 from popsolve.search.moves.one_order import OneOrder
 from popsolve.search.moves.parts import Parts
 from popsolve.search.moves.paths import PathTracking
@@ -47,7 +47,6 @@ AUTOMATIC: Strategy = (
     VerifyingBudget,
     lambda search: Lifted(search, _BOUNDING),
     lambda search: Aligned(search, _BOUNDING),
-    lambda search: Centred(search, _BOUNDING),
     FacialReduction,
     Perturbation,
     Reframing,
@@ -57,7 +56,6 @@ AUTOMATIC: Strategy = (
     lambda search: Parts(search, _WHOLE),
     Denominator,
     Audit,
-    lambda search: InWideBox(search, _BOUNDING),
     Restarts,
     Raising,
     RootRelaxations,

@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from popsolve import effort
 from popsolve.bounds import transfer
-from popsolve.bounds.evidence import conjecture
 from popsolve.effort import Work
 from popsolve.feasibility.evidence import TIE
-from popsolve.presolve.frame import Frame, can_shift
 from popsolve.presolve.reduce import Presolved
 from popsolve.search import forms, relaxations
 from popsolve.search.moves.convexity import Convexity
 from popsolve.search.moves.tightening import tighten
 from popsolve.search.scheduler import Move, Scheduler, Strategy
-from popsolve.search.sizes import CHEAP, LARGE, MEDIUM, SMALL
+from popsolve.search.sizes import CHEAP, LARGE, MEDIUM
 from popsolve.search.state import Search
 
 _LEADING_SHARE = 2.0  # its work, against that of all other moves, while it has the best bound
 _TRAILING_SHARE = 0.2  # and while it has not
-_NEARLY_CLOSED = 1e-2  # a gap
-_SIMPLE = 10**12  # a denominator
 _CALLS = 5000  # of a turn, for passing things on
 
 
@@ -155,47 +150,3 @@ class Aligned(Nested):
 
     def deserves_turns(self, inner: Search) -> bool:
         return not self.search.boxed or inner.model.n <= self.search.model.n + 2
-
-
-class Centred(Nested):
-    """With the origin exactly at the best point, if that is a simple one. At a cusp, any rounding is too much."""
-
-    title = "centred"
-
-    def is_due(self) -> bool:
-        points, near = (
-            self.known.points,
-            self.known.primal_bound - self.known.dual_bound <= _NEARLY_CLOSED * self.known.size,
-        )
-        simple = points and all(value.denominator <= _SIMPLE for value in points[0].exact)
-        return bool(simple and near and self.search.model.n <= SMALL and not self.search.closed)
-
-    def form(self) -> Presolved | None:
-        form, centre = self.search.form, self.known.points[0].exact
-        return (
-            form.reframed(Frame(centre, [1] * len(centre))) if form and any(centre) and can_shift(form.model) else None
-        )
-
-    def deserves_turns(self, inner: Search) -> bool:
-        return False
-
-
-class InWideBox(Nested):
-    """Branching in the box that `Reframing` chose. The bound that it gives is numerical."""
-
-    title = "in a wide box"
-
-    def is_due(self) -> bool:
-        return self.journal.wide_box is not None
-
-    def form(self) -> Presolved | None:
-        assert self.search.form is not None and self.journal.wide_box is not None
-        box, self._outside = self.journal.wide_box
-        return replace(self.search.form, model=self.search.model.within(box))
-
-    def deserves_turns(self, inner: Search) -> bool:
-        return not self.search.boxed and not self.search.closes(self.known.numerical_bound)
-
-    def report(self, inner: Search) -> None:
-        estimate = min(inner.known.numerical_bound, self._outside)
-        self.known.accept(conjecture(self.known.enclosure, estimate, "branching in a wide box"))

@@ -17,7 +17,7 @@ from popsolve.search import relaxations
 from popsolve.search.moves.tightening import tighten
 from popsolve.search.scheduler import FollowUp
 from popsolve.search.sizes import LARGE
-from popsolve.search.state import Search, WideBox
+from popsolve.search.state import Search
 
 _TRACE = 1e-5  # its weight, where it singles out a point
 _ERROR_FACTOR = 30  # a scaled SDP value may be off by so many times the engine's own estimate,
@@ -115,8 +115,6 @@ class Reframing(FollowUp):
             known.accept(conjecture(known.enclosure, inside.proved, "a relaxation in a wide box"))
             relaxations.show(search, inside)
             self.journal.on_step(f"{hierarchy}, in a wide box", None)
-        if abs(value - known.primal_bound) <= _AGREEMENT * known.size:
-            self.journal.wide_box = WideBox(box, agreed)  # branching can finish the work there
 
     def _wide_box(self, attempt: Attempt) -> Box | None:
         scaled, point, (lower, upper) = attempt.design.scaled, self.search.point, self.known.box
