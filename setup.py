@@ -21,7 +21,12 @@ kernel = Extension(
 )
 
 # Plain Python modules with types that Cython reads.
-LOOPS = ["popsolve.algebra.sweeps", "popsolve.algebra.univariate", "popsolve.bounds.intervals.fbbt"]
+LOOPS = [
+    "popsolve.algebra.fill",
+    "popsolve.algebra.sweeps",
+    "popsolve.algebra.univariate",
+    "popsolve.bounds.intervals.fbbt",
+]
 loops = cythonize(
     [
         Extension(name, [name.replace(".", "/") + ".py"], extra_compile_args=["-O2", "-g0", "-fno-math-errno"])

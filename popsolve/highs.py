@@ -21,6 +21,7 @@ _DEVEX = 1
 _ITERATIONS = 2000  # that any solve may take
 _ITERATIONS_A_ROW = 20  # beyond those
 _LARGEST_ENTRY = 1e3  # a row with a larger one is scaled down, as HiGHS refuses large entries and drops small ones
+_SHARP_TOLERANCE = 1e-9  # where HiGHS's own is 1e-7
 _MIP_GAP = 1e-4  # relative, at which a search for an integer point ends
 _CALLS = 85  # of a solve
 _PIVOT_ROWS = 100  # a pivot costs as much as if there were so many more rows
@@ -87,6 +88,10 @@ class LinearProgram:
         """From now on `solve` gives the best point of a search of so many nodes, and no multipliers."""
         self._highs.changeColsIntegrality(len(integer), _each(len(integer)), integer.astype(np.uint8))
         self._set(presolve="on", mip_max_nodes=nodes, mip_rel_gap=_MIP_GAP)
+
+    def sharpen(self) -> None:
+        """For a solution that is itself wanted, and not only its bound."""
+        self._set(primal_feasibility_tolerance=_SHARP_TOLERANCE, dual_feasibility_tolerance=_SHARP_TOLERANCE)
 
     def set_costs(self, costs: Floats) -> None:
         """The basis stays primal feasible."""

@@ -25,7 +25,7 @@ NO_ROUNDING = ("from popsolve.algebra.outward import EPSILON\n", "EPSILON = 0.0\
 MUTANTS = {
     ("feasibility/existence.py", POINTS): [
         ("if (1.01 * image < radii).all():", "if True:"),
-        ("offset + defect @ radii + size @ rest", "offset + defect @ radii"),
+        ("inverse.image(residuals + rest, radii)", "inverse.image(residuals, radii)"),
         ("radius = exact.rational(radii[i]) if i in radii else 0", "radius = 0"),
         (">= _variation(g, centre, radii)[0]]", ">= 0]"),
         ("not any(linear.remainder(h, pivots) for h in equalities)", "True"),

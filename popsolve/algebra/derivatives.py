@@ -106,6 +106,14 @@ class Functions:
         curvature = self._curvature
         return Pattern(np.repeat(np.arange(self.n), np.diff(curvature.row_starts)), curvature.columns)
 
+    @cached_property
+    def hessian_size(self) -> float:
+        """A bound on the entries of `second`, which is found without forming them."""
+        steps, (starts, ends, _, _) = self._tape.steps, self._gradients
+        curved, counts = np.flatnonzero(steps.kinds != SUM), (ends - starts).astype(float)
+        ones, others = steps.operands[steps.starts[curved]], steps.operands[steps.starts[curved + 1] - 1]
+        return min(2 * float(counts[ones] @ counts[others]), len(self._tape.free) ** 2)
+
     def jacobian(self, x: Floats) -> Floats:
         """The entries at `first`."""
         return self._differentiate(x)[self._jacobian_places]

@@ -11,6 +11,8 @@ from popsolve.algebra.exact import Monomial, Rational, Terms
 
 Key = TypeVar("Key", bound=Hashable)
 
+_MOST_ENTRIES = 1_000_000  # of a matrix that is reduced
+_MOST_WORD_OPERATIONS = 1e9  # of its reduction
 _PRIME = 2**61 - 1  # the modulus for guessing which rows are needed; it fits a machine word
 
 
@@ -22,6 +24,14 @@ def to_flint(value: Rational) -> Any:
 
 def from_flint(value: Any) -> Rational:
     return mpq(int(value.p), int(value.q))
+
+
+def is_affordable(rows: Sequence[dict[Key, Rational]], columns: int) -> bool:
+    """Whether `echelon`, which cannot be interrupted, takes well under a second. Each pivot lengthens the numbers."""
+    rank = min(len(rows), columns)
+    lengths = [max((c.numerator * c.denominator).bit_length() for c in row.values()) for row in rows if row]
+    words = 1 + sum(sorted(lengths, reverse=True)[:rank]) / 64
+    return len(rows) * columns <= _MOST_ENTRIES and rank * len(rows) * columns * words <= _MOST_WORD_OPERATIONS
 
 
 def echelon(rows: Sequence[dict[Key, Rational]], columns: Sequence[Key]) -> dict[Key, dict[Key, Rational]]:
@@ -40,14 +50,19 @@ def echelon(rows: Sequence[dict[Key, Rational]], columns: Sequence[Key]) -> dict
 
 
 def needed(rows: Sequence[dict[Key, Rational]], targets: Sequence[dict[Key, Rational]]) -> list[int] | None:
-    """The rows of which the targets are combinations; None if one is not. Modulo a prime, so it proves nothing.
+    """The rows of which the targets are combinations; None if one is not, or if there are too many.
 
-    Over the rationals the digits grow with the rank, and finding that there is no combination can take minutes.
+    It works modulo a prime, so it proves nothing. Over the rationals the digits grow with the rank, and finding
+    that there is no combination can take minutes.
     """
     from flint import nmod_mat
 
+    numbers = _without_lone_keys(rows, {key for target in targets for key in target})
+    rows = [rows[k] for k in numbers]
     place = {key: k for k, key in enumerate(dict.fromkeys(key for row in rows for key in row))}
     if any(key not in place for target in targets for key in target):
+        return None
+    if len(place) * (len(rows) + len(targets)) > _MOST_ENTRIES:
         return None
     matrix = nmod_mat(len(place), len(rows) + len(targets), _PRIME)
     for j, row in enumerate([*rows, *targets]):
@@ -61,8 +76,25 @@ def needed(rows: Sequence[dict[Key, Rational]], targets: Sequence[dict[Key, Rati
         if pivot >= len(rows):
             return None
         if any(matrix[i, len(rows) + j] for j in range(len(targets))):
-            used.append(pivot)
+            used.append(numbers[pivot])
     return used
+
+
+def _without_lone_keys(rows: Sequence[dict[Key, Rational]], wanted: set[Key]) -> list[int]:
+    """The rows that remain when each is dropped that alone has some key which is not wanted."""
+    users: dict[Key, set[int]] = {}
+    for k, row in enumerate(rows):
+        for key in row.keys() - wanted:
+            users.setdefault(key, set()).add(k)
+    kept, lone = set(range(len(rows))), [key for key, some in users.items() if len(some) == 1]
+    while lone:
+        for k in list(users[lone.pop()]):
+            kept.discard(k)
+            for key in rows[k].keys() - wanted:
+                users[key].discard(k)
+                if len(users[key]) == 1:
+                    lone.append(key)
+    return sorted(kept)
 
 
 def remainder(row: dict[Key, Rational], pivots: dict[Key, dict[Key, Rational]]) -> dict[Key, Rational]:

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact, linear
 from popsolve.algebra.arrays import Floats
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.outward import EPSILON
+from popsolve.effort import Work
+from popsolve.feasibility import jacobians
+from popsolve.feasibility.jacobians import is_finite, jacobian
 from popsolve.feasibility.links import Taylor
 from popsolve.presolve.model import Matrix, Model, Ranges
 
 _SMALLEST_RADIUS = 1e-100  # far above what underflow can lose
-_MOST_ENTRIES = 400_000  # of a matrix that is reduced exactly
+_TRIES = 5  # of Krawczyk's test, each with wider radii
+_SPARSE_TRIES = 2  # likewise, on a sparse matrix
+_OFFSET_MARGIN = 1e3  # times the longest Newton step: the first radii there
+_BLOCK = 32  # rows of its inverse at a time
+_PASSES = 100  # over each
+_MOST_WORK = 1e10  # its rows times the entries of its factor
 _LARGEST_EXACT_MATRIX = 40  # lines of a matrix that is tested in rational arithmetic
 
 
@@ -68,16 +77,6 @@ def exists(model: Model, ranges: Ranges, witness: Witness) -> float | None:
     return _variation(model.objective, centre, radii)[0]
 
 
-def jacobian(rows: Sequence[Terms], point: Sequence[Rational], variables: Sequence[int]) -> Floats:
-    """Each entry is rounded only once."""
-    matrix, column = np.zeros((len(rows), len(variables))), {i: k for k, i in enumerate(variables)}
-    for k, row in enumerate(rows):
-        for i, slope in exact.gradient(row, point).items():
-            if i in column:
-                matrix[k, column[i]] = exact.to_float(slope)
-    return matrix
-
-
 def _enclose(
     square: list[Terms], centre: Sequence[Rational], basis: Sequence[int], remainders: dict[int, Taylor]
 ) -> dict[int, float] | None:
@@ -91,27 +90,66 @@ def _enclose(
     if not any(values) and not any(row.remainder(centre, {}) for row in remainders.values()):
         return {}
     slopes = jacobian(square, centre, basis)
-    if len(square) != len(basis) or not np.isfinite(slopes).all():
+    if len(square) != len(basis) or not is_finite(slopes) or (inverse := _Inverse.of(slopes)) is None:
         return None
-    try:
-        inverse = np.linalg.inv(slopes)
-    except np.linalg.LinAlgError:
-        return None
-    size = np.abs(inverse)
-    defect = np.abs(np.eye(len(basis)) - inverse @ slopes) + (len(basis) + 4) * EPSILON * (size @ np.abs(slopes))
-    offset = size @ (np.abs(exact.to_floats(values)) + 1e-300)
-    radii = 2 * offset + _SMALLEST_RADIUS
-    for _ in range(5):
+    residuals = np.abs(exact.to_floats(values)) + 1e-300
+    radii = 2 * inverse.offset(residuals) + _SMALLEST_RADIUS
+    for _ in range(inverse.tries):
         box = dict(zip(basis, radii.tolist(), strict=True))
         rest = np.array([_variation(row, centre, box)[1] for row in square])
         rest[list(remainders)] += [row.remainder(centre, box) for row in remainders.values()]
-        image = offset + defect @ radii + size @ rest
+        image = inverse.image(residuals + rest, radii)
         if not np.isfinite(image).all():
             return None
         if (1.01 * image < radii).all():  # sums of positive numbers err by far less than this margin
             return box
         radii = 2 * image + _SMALLEST_RADIUS
     return None
+
+
+class _Inverse:
+    """C, a matrix near the inverse of J. That of a sparse J is formed a few rows at a time, and never held."""
+
+    def __init__(self, slopes: jacobians.Matrix, dense: Floats | None, factor: Any) -> None:
+        self._slopes, self._dense, self._factor, self._size = slopes, dense, factor, slopes.shape[0]
+        self.tries = _TRIES if factor is None else _SPARSE_TRIES
+
+    @classmethod
+    def of(cls, slopes: jacobians.Matrix) -> _Inverse | None:
+        if isinstance(slopes, np.ndarray):
+            try:
+                return cls(slopes, np.linalg.inv(slopes), None)
+            except np.linalg.LinAlgError:
+                return None
+        factor = jacobians.sparse_lu(slopes)
+        return (
+            cls(slopes, None, factor) if factor is not None and factor.nnz * len(factor.perm_c) < _MOST_WORK else None
+        )
+
+    def offset(self, residuals: Floats) -> Floats:
+        """About |C| residuals, or more."""
+        if self._dense is not None:
+            return np.asarray(np.abs(self._dense) @ residuals)
+        steps = self._factor.solve(residuals * np.sin(np.arange(self._size) ** 2.0 + 1))
+        return np.full(self._size, _OFFSET_MARGIN * np.abs(steps).max())
+
+    def image(self, residuals: Floats, radii: Floats) -> Floats:
+        """|C| residuals + |I - C J| radii, with the rounding of J and of C J."""
+        residuals = residuals + (self._size + 4) * EPSILON * (abs(self._slopes) @ radii)
+        parts, transposed = [], self._slopes.T
+        for units, block in self._blocks():
+            parts.append(residuals @ np.abs(block) + radii @ np.abs(units - transposed @ block))
+        return np.concatenate(parts)
+
+    def _blocks(self) -> Iterator[tuple[Floats, Floats]]:
+        """Some rows of I and the same of C, transposed."""
+        if self._dense is not None:
+            yield np.eye(self._size), self._dense.T
+            return
+        for start in range(0, self._size, _BLOCK):
+            units = np.eye(self._size, min(_BLOCK, self._size - start), -start)
+            effort.spend(Work(entries=units.shape[1] * (self._factor.nnz + _PASSES * self._size)))
+            yield units, self._factor.solve(units, "T")
 
 
 def _variation(terms: Terms, centre: Sequence[Rational], radii: dict[int, float]) -> tuple[float, float]:
@@ -139,11 +177,11 @@ def _implied(square: list[Terms], equalities: list[Terms], inequalities: list[Te
     if not equalities and not inequalities:
         return True
     rows, targets = list(map(_varying, square)), list(map(_varying, equalities + inequalities))
-    if len(rows) * len(set().union(*rows)) > _MOST_ENTRIES or not all(targets):
-        return False
-    if (used := linear.needed(rows, targets)) is None:
+    if not all(targets) or (used := linear.needed(rows, targets)) is None:
         return False
     monomials = sorted({m for k in used for m in square[k]} | {()}, reverse=True)
+    if not linear.is_affordable([square[k] for k in used], len(monomials)):
+        return False
     pivots = linear.echelon([square[k] for k in used], monomials)
     rests = (linear.remainder(g, pivots) for g in inequalities)
     return not any(linear.remainder(h, pivots) for h in equalities) and all(

@@ -6,6 +6,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +19,7 @@ from popsolve.algebra.graph import Undefined
 from popsolve.effort import Work
 from popsolve.feasibility.evaluation import Evaluation, as_solution
 from popsolve.feasibility.evidence import Curve, Point
-from popsolve.feasibility.refinement import Refined, Refiner
+from popsolve.feasibility.refinement import LARGE, Refined, Refiner
 from popsolve.options import Options
 from popsolve.presolve.frame import reframed
 from popsolve.presolve.links import as_polynomial
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 ROUNDING = 1e-13  # a point that misses a row by more is approximate
 _CONSISTENT = 1e-22  # so is one that misses by more than this, unless the row's decimals could explain it
 _SHARE_OF_GAP = 0.1  # within which the objective of a verified point is known
-_PASSES_A_TERM = 30  # of proving a point
+_PASSES_A_TERM = 20  # of proving a point
 _TERMS_A_LINK = 20  # that a link counts as there
 _ALGEBRAIC_DEGREE = 4  # up to which a curve's powers are stated as polynomial rows
 
@@ -43,18 +44,24 @@ class Judge:
     def __init__(self, model: Model, form: Presolved | None, options: Options) -> None:
         self.model, self._form, self._options = model, form, options
         self.ranges = form.ranges if form else model.ranges()
+        self.defers = model.n > LARGE  # so costly are its proofs that only a point which has stood a while gets one
         self._refiner = Refiner(model, self.ranges, form.listed if form else {})
 
-    def point(self, start: Sequence[Rational], deadline: float, source: str) -> Point | None:
-        """The feasible point next to this one, if there is any."""
-        effort.spend(Work(terms=_PASSES_A_TERM * (self.model.size + _TERMS_A_LINK * len(self.model.links))))
-        return self._stated(self._refiner.refine(start, deadline), source)
+    @cached_property
+    def work(self) -> Work:
+        """Of judging one point."""
+        return Work(terms=_PASSES_A_TERM * (self.model.size + _TERMS_A_LINK * len(self.model.links)))
+
+    def point(self, start: Sequence[Rational], deadline: float, source: str, proving: bool = True) -> Point | None:
+        """The feasible point next to this one, if there is any. Unless `proving`, a proof that takes work is left."""
+        effort.spend(self.work)
+        return self._stated(self._refiner.refine(start, deadline, proving), source)
 
     def carried(self, point: Point, form: Presolved, deadline: float) -> Point:
         """A point of another form. One that is not verified there gets another try here."""
         assert self._form is not None and point.model is form.model and self._form.states_the_same(form)
         place = self._form.locate(form.restore(point.exact))
-        proved = None if point.verified else self.point(place, deadline, point.source)
+        proved = None if point.verified or self.defers else self.point(place, deadline, point.source)
         if proved is not None and proved.verified:
             return proved
         x = np.clip(exact.to_floats(place), self.model.lower, self.model.upper)

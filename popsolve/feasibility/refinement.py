@@ -11,34 +11,31 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from popsolve.algebra import balls, exact, linear
-from popsolve.algebra.arrays import Floats
+from popsolve.algebra import balls, exact
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.tape import Link
 from popsolve.feasibility import links
-from popsolve.feasibility.existence import Witness, exists, jacobian
+from popsolve.feasibility.existence import Witness, exists
+from popsolve.feasibility.jacobians import is_finite, jacobian, row_sizes, square_part, unit_rows
+from popsolve.feasibility.newton import Exact, determined, newton, singletons
 from popsolve.highs import LinearProgram, Rows
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Model, Ranges
 
-Exact = list[Rational]
-
 _MANY_VARIABLES = 100  # variables, beyond which a failed proof costs more than another round
+LARGE = 250  # variables, beyond which only the most promising proofs are tried
 _ROUNDS = 4  # of guessing the active rows
 _ACTIVE = 1e-10  # the distance within which a row or a bound counts as met
-_SOLVED = 1e-26  # the distance at which Newton's method stops
-_RANK = 1e-9  # a smaller pivot of the scaled Jacobian counts as 0
 _EXTREME = 1e5  # a value beyond this, or a call's below its reciprocal, gets a unit of its own
 _FINE = (10**7, 2e-15)  # a denominator, and how near such a fraction must be to be tried
 _COARSE = (10**3, 1e-7)  # likewise, as a last try
 _LEAST_STEP = 1e-18  # into the interior
 _INVISIBLE = 1e-15  # a step that floats do not show
+_NOTHING = 1e-30  # a residual that needs no scale
 _LONGEST_STEP = 1e4  # in units of the margin that it gains
 _MOST_SNAPPED = 2000  # variables that are tried as simple fractions
-_NEWTON_WORK = 100_000  # iterations times terms
-_DENSE_WORK = 6e9  # operations of one factorisation
-_MOST_ELIMINATED = 100_000  # entries of linear rows that are solved exactly
 
 
 class Refined(NamedTuple):
@@ -56,35 +53,47 @@ class Refiner:
         self.model, self.ranges, self._listed = model, ranges, listed
         self._discrete = set(np.flatnonzero(model.integer).tolist()) | listed.keys()
         self._nodes = definitions(model)[0]
-        self._deadline = np.inf
+        self._deadline, self._proving = np.inf, True
 
-    def refine(self, start: Sequence[Rational], deadline: float) -> Refined:
-        self._deadline, point = deadline, self._clipped(start)
+    def refine(self, start: Sequence[Rational], deadline: float, proving: bool = True) -> Refined:
+        """Unless `proving`, only a point that is feasible as it stands gets a proof."""
+        self._deadline, self._proving, point = deadline, proving, self._clipped(start)
         if self.model.links:
             refined = self._refine_links(point)
             return refined if refined.objective_error is not None else self._refine_in_units(point) or refined
         for candidate in map(self._with_nodes, (self._snapped(point, *_FINE), point)):
             if (error := exists(self.model, self.ranges, Witness(candidate))) is not None:
                 return Refined(candidate, error)
-        point = self._clipped([exact.shortened(value) for value in candidate])
-        distance, rows = np.inf, len(self.model.equalities) + len(self.model.matrices)
-        if rows**2 * self.model.n > _DENSE_WORK:
-            return Refined(point, None)
+        point, distance = self._clipped([exact.shortened(value) for value in candidate]), np.inf
         for turn in range(_ROUNDS):
             pinned, met = self._pinned(point), self._near(point)
-            point = [pinned.get(i, value) for i, value in enumerate(point)]
+            point, active = [pinned.get(i, value) for i, value in enumerate(point)], (pinned.keys(), len(met))
             matrix_rows = self._eigenvalue_rows(point)
-            reached, distance = _newton(
-                [*self.model.equalities, *met, *matrix_rows], point, self._free(pinned), deadline
-            )
-            crossed = turn + 1 < _ROUNDS and self.model.n > _MANY_VARIABLES and self._crosses(reached)
-            if not crossed and (found := self._prove(reached, distance, pinned, met, matrix_rows)) is not None:
-                return found
+            rows, held = [*self.model.equalities, *met, *matrix_rows], pinned
+            if self.model.n > LARGE:
+                held = pinned | singletons([row for row in rows if not isinstance(row, links.Taylor)], point, pinned)
+                point = [held.get(i, value) for i, value in enumerate(point)]
+                rows = [row for row in rows if not held.keys() >= exact.support(row)]
+            reached, distance = newton(rows, point, self._free(held), deadline)
+            crossed = self.model.n > _MANY_VARIABLES and self._crosses(reached)
+            if not (crossed and turn + 1 < _ROUNDS):
+                if proving and (found := self._prove(reached, distance, pinned, met, matrix_rows, held)) is not None:
+                    return found
+                if self.model.n > LARGE:
+                    return Refined(point := self._clipped(reached), None, self._distance(point))
             point = self._clipped(reached)
-            if point == reached and self._pinned(point).keys() == pinned.keys() and len(self._near(point)) == len(met):
+            if point == reached and (self._pinned(point).keys(), len(self._near(point))) == active:
                 break
             distance = max(distance, exact.to_float(max(abs(a - b) for a, b in zip(point, reached, strict=True))))
-        return Refined(point, None, distance)
+        return Refined(point, None, self._distance(point) if self.model.n > LARGE else distance)
+
+    def _distance(self, point: Exact) -> float:
+        """About how far it is from the rows that it breaks."""
+        values = [(h, abs(exact.evaluate(h, point))) for h in self.model.equalities]
+        values += [(g, -exact.evaluate(g, point)) for g in self.model.inequalities]
+        broken = [(row, value) for row, value in values if value > _NOTHING]
+        weights = unit_rows(jacobian([row for row, _ in broken], point, self._free(self._discrete)))[1]
+        return float(np.linalg.norm(exact.to_floats(value for _, value in broken) * weights))
 
     def _refine_links(self, point: Exact) -> Refined:
         """On the polynomials that stand for the links near the point; again from where that ends, if it went far."""
@@ -99,7 +108,11 @@ class Refiner:
             if (local := links.near(self.model, start)) is None:
                 return Refined(start, None, np.inf)
             held = {i: [start[i]] for i in edges if i not in self._nodes and 0 < abs(start[i]) < _ACTIVE}
-            refined = Refiner(replace(local, nodes=0), self.ranges, self._listed | held).refine(start, self._deadline)
+            refined = Refiner(replace(local, nodes=0), self.ranges, self._listed | held).refine(
+                start, self._deadline, self._proving
+            )
+            if not self._proving and max(abs(a - b) for a, b in zip(start, refined.point, strict=True)) < _ACTIVE:
+                break
             if (refined.objective_error is not None and refined.objective_error < _INVISIBLE) or refined.point == start:
                 break
         return refined
@@ -110,7 +123,7 @@ class Refiner:
         calls = {i for i, rule in self._nodes.items() if isinstance(rule, Link)}
         sizes = ((i, abs(x)) for i, x in enumerate(point) if x and i not in self._discrete)
         units = {i: size for i, size in sizes if size > _EXTREME or (size < 1 / _EXTREME and i in calls)}
-        if not units:
+        if not units or not self._proving:
             return None
         model = self.model.map(exact.Substitution({i: {(i,): unit} for i, unit in units.items()}))
         ranges = list(self.ranges)
@@ -118,7 +131,7 @@ class Refiner:
             low, high = (end if math.isinf(end) else end / unit for end in ranges[i])
             ranges[i] = low, high
         refiner = Refiner(model, ranges, self._listed)
-        refiner._deadline = self._deadline
+        refiner._deadline, refiner._proving = self._deadline, self._proving
         found = refiner._refine_links([x / units.get(i, 1) for i, x in enumerate(point)])
         return (
             None
@@ -127,11 +140,20 @@ class Refiner:
         )
 
     def _prove(
-        self, point: Exact, distance: float, pinned: dict[int, Rational], near: list[Terms], matrix_rows: list[Terms]
+        self,
+        point: Exact,
+        distance: float,
+        pinned: dict[int, Rational],
+        near: list[Terms],
+        matrix_rows: list[Terms],
+        held: dict[int, Rational],
     ) -> Refined | None:
-        """On all the rows that are met; or inside those that leave room; or with coordinates made simple fractions."""
+        """On all the rows that are met; or inside those that leave room; or with coordinates made simple fractions.
+
+        `held` has the pinned variables, and those that follow from them exactly.
+        """
         rows = [*self.model.equalities, *matrix_rows]
-        if distance < _ACTIVE and (found := self._complete(point, set(pinned), rows + near)):
+        if distance < _ACTIVE and (found := self._complete(point, set(held), rows + near)):
             return found
         step = max(_LEAST_STEP, 100 * distance)
         if (
@@ -141,7 +163,7 @@ class Refiner:
         ):
             rise = abs(exact.evaluate(self.model.objective, found.point) - exact.evaluate(self.model.objective, point))
             return Refined(point, (found.objective_error or 0.0) + exact.round_up(rise)) if step < _INVISIBLE else found
-        for rule in (_FINE, _COARSE):
+        for rule in (_FINE, _COARSE) if self.model.n <= LARGE else ():
             snapped = self._snapped(point, *rule)
             simple = {i for i, value in enumerate(snapped) if value.denominator <= rule[0]}
             if simple - pinned.keys() and (found := self._complete(snapped, simple | pinned.keys(), rows + near)):
@@ -153,14 +175,14 @@ class Refiner:
         while time.monotonic() < self._deadline:
             free, values = self._free(pinned), {i: point[i] for i in pinned}
             live = [row for row in rows if any(exact.restricted(row, values))]
-            point, distance = _newton(live, point, free, self._deadline)
+            point, distance = newton(live, point, free, self._deadline)
             if distance > _ACTIVE:
                 return None
             square, basis = self._square_part(live, point, free)
             if (error := exists(self.model, self.ranges, Witness(point, basis, square))) is not None:
                 return Refined(point, error)
             values = {i: point[i] for i in self._free(set(basis))}
-            solved = _determined([exact.restricted(row, values) for row in live], basis)
+            solved = determined([exact.restricted(row, values) for row in live], basis)
             if not solved:
                 return None
             point, pinned = [solved.get(i, value) for i, value in enumerate(point)], values.keys() | solved.keys()
@@ -168,29 +190,21 @@ class Refiner:
 
     def _square_part(self, rows: list[Terms], point: Exact, free: list[int]) -> tuple[list[Terms], list[int]]:
         """Short rows are preferred, and variables that are far from their bounds and in few products."""
-        from scipy.linalg import qr
-
-        matrix = _unit_rows(jacobian(rows, point, free))[0]
-        if not matrix.size or not np.isfinite(matrix).all():
+        matrix = unit_rows(jacobian(rows, point, free))[0]
+        if not matrix.size or not is_finite(matrix):
             return [], []
         products = Counter(i for row in rows for m in row if len(m) > 1 for i in m)
         room = exact.to_floats(min(point[i] - self.ranges[i][0], self.ranges[i][1] - point[i], 1) for i in free)
         weights = np.clip(room, 1e-3, 1.0) / np.array([1 + min(products[i], 20) for i in free])
-        triangle, order = qr(matrix.T / np.array([max(1, exact.degree(row)) for row in rows]), mode="r", pivoting=True)
-        chosen = order[: int(np.sum(np.abs(triangle.diagonal()) > _RANK))]
-        columns = qr(matrix[chosen] * weights, mode="r", pivoting=True)[1] if len(chosen) else chosen
-        return [rows[k] for k in chosen], [free[k] for k in columns[: len(chosen)]]
+        chosen, columns = square_part(matrix, 1 / np.array([max(1, exact.degree(row)) for row in rows]), weights)
+        return [rows[k] for k in chosen], [free[k] for k in columns]
 
     def _inward(
         self, point: Exact, pinned: dict[int, Rational], near: list[Terms], rows: list[Terms], step: float
     ) -> tuple[Exact, set[int], list[Terms]] | None:
         """A step that leaves as many inequalities and bounds as it can, by a linear programme; and those it cannot."""
-        everything = list(range(self.model.n))
-        flat = [
-            row
-            for row, line in zip(rows + near, jacobian(rows + near, point, everything), strict=True)
-            if not line.any()
-        ]
+        sizes = row_sizes(jacobian(rows + near, point, range(self.model.n)))
+        flat = [row for row, size in zip(rows + near, sizes, strict=True) if not size]
         held = self._discrete | {i for row in flat for i in exact.support(row) if i in pinned}
         edges = [i for i in pinned if i not in held and self.ranges[i][0] < self.ranges[i][1]]
         sides = [
@@ -199,15 +213,17 @@ class Refiner:
         free, loose = sorted({*self._free(pinned), *edges}), near + sides
         if not loose or not free:
             return None
-        matrix, weights = _unit_rows(jacobian(rows + loose, point, free))
+        matrix, weights = unit_rows(jacobian(rows + loose, point, free))
         values = exact.to_floats(exact.evaluate(row, point) for row in rows + loose) * weights / step
-        full = np.hstack([matrix, -np.eye(len(matrix), len(loose), -len(rows))])
-        i, j = np.nonzero(full)
+        full = sparse.hstack(
+            [sparse.csr_array(matrix), -sparse.eye_array(len(values), len(loose), k=-len(rows))]
+        ).tocsr()
         limits = np.repeat([_LONGEST_STEP, 1.0], [len(free), len(loose)])
-        equality = np.arange(len(full)) < len(rows)
-        if not np.isfinite(full).all() or not np.isfinite(values).all():
+        equality = np.arange(len(values)) < len(rows)
+        if not is_finite(full) or not np.isfinite(values).all():
             return None
-        programme, linear_rows = LinearProgram(), Rows.of(i, j, full[i, j], -np.minimum(values, 1e9), equality)
+        programme = LinearProgram()
+        linear_rows = Rows(full.indptr, full.indices, full.data, -np.minimum(values, 1e9), equality)
         programme.load(-1.0 * (limits == 1), -limits * (limits > 1), limits, linear_rows)
         outcome = programme.solve(self._deadline)
         if outcome.status != "optimal" or outcome.x is None:
@@ -284,73 +300,3 @@ class Refiner:
 def _bilinear(matrix: list[list[Terms]], u: Exact, v: Exact) -> Iterator[Terms]:
     for a, row in zip(u, matrix, strict=True):
         yield from (exact.scaled(entry, a * b) for b, entry in zip(v, row, strict=True) if entry)
-
-
-def _unit_rows(matrix: Floats) -> tuple[Floats, Floats]:
-    """With the factor of each row."""
-    sizes = np.abs(matrix).max(axis=1, initial=0.0)
-    weights = 1 / np.where(sizes > 0, sizes, 1.0)
-    return matrix * weights[:, None], weights
-
-
-def _newton(rows: list[Terms], point: Exact, free: list[int], deadline: float) -> tuple[Exact, float]:
-    """Steps of least norm on exact residuals. Gives the point, and about how far it still is from the rows.
-
-    Towards a root of multiplicity m the step falls short by that factor, so its multiples are tried too.
-    """
-
-    def residuals(at: Exact) -> Floats:
-        return exact.to_floats(exact.evaluate(row, at) for row in rows)
-
-    values, distance = residuals(point), np.inf
-    for _ in range(min(80, max(6, _NEWTON_WORK // (1 + sum(map(len, rows)) + len(rows) * len(free) // 20)))):
-        matrix, weights = _unit_rows(jacobian(rows, point, free))
-        distance = float(np.linalg.norm(values * weights))
-        if (
-            not _SOLVED < distance < np.inf
-            or not matrix.any()
-            or not np.isfinite(matrix).all()
-            or time.monotonic() > deadline
-        ):
-            break
-        step = exact.rationals(_least_norm(matrix, -values * weights).tolist())
-        best, least = (point, values), 0.9 * distance
-        for factor in (1, 2, 3, 4):
-            trial = list(point)
-            for i, d in zip(free, step, strict=True):
-                trial[i] += factor * d
-            if not (merit := float(np.linalg.norm((new := residuals(trial)) * weights))) < least:
-                break
-            best, least = (trial, new), merit
-            if merit < 1e-3 * distance:
-                break
-        if best[0] is point:
-            break
-        (point, values), distance = best, least
-    return point, distance if distance >= 0 else np.inf
-
-
-def _least_norm(matrix: Floats, right: Floats) -> Floats:
-    from scipy import sparse
-    from scipy.linalg import lstsq
-    from scipy.sparse.linalg import splu
-
-    if min(matrix.shape) > _MANY_VARIABLES and np.count_nonzero(matrix) < 0.05 * matrix.size:
-        rows, step = sparse.csr_array(matrix), np.zeros(matrix.shape[1])
-        factor = splu((rows @ rows.T + 1e-13 * sparse.eye_array(len(right))).tocsc(), "MMD_AT_PLUS_A")
-        for _ in range(4):
-            step += rows.T @ factor.solve(right - rows @ step)
-        if np.abs(right - rows @ step).max() < 1e-6 * np.abs(right).max():
-            return step
-    return np.asarray(lstsq(matrix, right, cond=1e-13, lapack_driver="gelsy")[0])
-
-
-def _determined(rows: list[Terms], unknowns: list[int]) -> dict[int, Rational]:
-    """The unknowns that the linear rows determine by themselves."""
-    rows = [row for row in rows if exact.degree(row) == 1]
-    if not rows or len(rows) * len(unknowns) > _MOST_ELIMINATED:
-        return {}
-    pivots = linear.echelon(rows, [*((i,) for i in unknowns), ()])
-    if () in pivots:
-        return {}
-    return {m[0]: exact.rational(0) - row.get((), 0) for m, row in pivots.items() if len(row) - (() in row) == 1}

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from popsolve.algebra.arrays import Floats, largest
+from popsolve.local.augmented import augmented_lagrangian
 from popsolve.local.interior import interior_point
 from popsolve.local.newton import minimize_in_box, polish
 from popsolve.local.projection import project
+from popsolve.local.simplex import simplex
 from popsolve.local.slsqp import slsqp
 from popsolve.local.smooth import SmoothModel
 from popsolve.local.subproblem import Subproblem
@@ -95,6 +97,8 @@ class ContinuousSolver:
             if time.monotonic() > deadline or not (lower < upper).any():
                 break
             problem = Subproblem(self.smooth, x, lower, upper)
+            if not attempt and (direct := self._without_newton(problem, deadline)) is not None:
+                return best(self.assess(problem.point(_snap(problem, direct))[: self.model.n]), found)
             z, converged = self._descend(problem, attempt, degenerate, deadline)
             z, reached, stationary = self._finish(problem, z, deadline)
             infeasible, merit = found.rank
@@ -107,6 +111,17 @@ class ContinuousSolver:
             degenerate = self.method == "auto" and reached.feasible and not stationary and not degenerate
         return found
 
+    def _without_newton(self, problem: Subproblem, deadline: float) -> Floats | None:
+        """For a linear subproblem, and for one that is too large. None for any other."""
+        if self._suits_slsqp(problem):
+            return None
+        if problem.m and problem.is_linear and (z := simplex(problem, deadline)) is not None:
+            return z
+        return None if problem.suits_newton else augmented_lagrangian(problem, problem.start, deadline)
+
+    def _suits_slsqp(self, problem: Subproblem) -> bool:
+        return problem.n**2 * (problem.n + problem.m) <= _SLSQP_OPERATIONS[self.method]
+
     def _descend(self, problem: Subproblem, attempt: int, degenerate: bool, deadline: float) -> tuple[Floats, bool]:
         z = problem.start
         if not problem.has_objective:
@@ -115,7 +130,7 @@ class ContinuousSolver:
             return minimize_in_box(problem, z, deadline), True
         if attempt:
             z = project(problem, z, deadline, _PROJECTION_ITERATIONS)
-        if degenerate or problem.n**2 * (problem.n + problem.m) > _SLSQP_OPERATIONS[self.method]:
+        if degenerate or not self._suits_slsqp(problem):
             return interior_point(problem, z, deadline, _WARM_BARRIER if attempt else _COLD_BARRIER)
         z, converged = slsqp(problem, z, deadline)
         # The test of convergence is absolute, so it says little once the objective has shrunk far below its scale.

@@ -19,12 +19,14 @@ from popsolve.local.subproblem import Subproblem
 _MOST_ITERATIONS = 300  # in one solve
 _MOST_RESTORATIONS = 4  # of feasibility, each after a failed step
 _RESTORATION_ITERATIONS = 30  # in each
+_SHORT_STEP = 0.02  # a step length; while the rows are broken,
+_MOST_SHORT_STEPS = 10  # more such steps in a row also call for a restoration
 
 # The barrier parameter mu.
 _FIRST_BARRIER = 1e-2  # unless the caller says otherwise
 _STATIONARY_BARRIER = 1e-9  # below this, an iterate counts as nearly stationary
 _FINAL_BARRIER = 1e-13  # the least
-_BARRIER_TOLERANCE_FACTOR = 10  # kappa_epsilon: a barrier problem is solved to so many times mu
+_BARRIER_TOLERANCE_FACTOR = 100  # kappa_epsilon: a barrier problem is solved to so many times mu
 _ERROR_ALLOWANCE = 1e-9  # added to that tolerance for the residuals
 _BARRIER_DECREASE_FACTOR = 0.2  # kappa_mu
 _BARRIER_DECREASE_POWER = 1.3  # theta_mu
@@ -77,7 +79,8 @@ def interior_point(
     for _ in range(_MOST_ITERATIONS):
         if time.monotonic() > deadline or problem.diverged(method.z) or method.converged():
             break
-        if not method.advance(deadline):
+        jammed = method.short_steps > _MOST_SHORT_STEPS and restorations < _MOST_RESTORATIONS // 2
+        if jammed or not method.advance(deadline):
             restorations += 1
             if restorations > _MOST_RESTORATIONS or method.mu < _STATIONARY_BARRIER:
                 break
@@ -104,7 +107,7 @@ class _Method:
         self.y, self.duals = np.zeros(problem.m), np.minimum(mu / self.distances(self.v), 1.0)
         self.y[self.slack_rows] = -self.duals[len(below) - len(slacks) : len(below)]
         self.filter: list[tuple[float, float]] = []
-        self.shift, self.stalls = 0.0, 0
+        self.shift, self.stalls, self.short_steps = 0.0, 0, 0
         self.c = self.evaluate(self.v)[1]
         self.largest_violation = _LARGEST_VIOLATION * max(1.0, float(np.abs(self.c).sum()))
 
@@ -163,6 +166,7 @@ class _Method:
         if direction is None or (found := self.search(direction, slope, distances)) is None:
             return False
         dv, dy, length = found
+        self.short_steps = self.short_steps + 1 if length < _SHORT_STEP and largest(self.c) > self.mu else 0
         change = (self.mu - self.duals * self.sign * dv[self.index]) / distances - self.duals
         self.v, self.y = self.v + length * dv, self.y + length * dy
         central = self.mu / self.distances(self.v)

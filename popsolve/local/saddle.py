@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +15,13 @@ Solve = Callable[[Floats], Floats]
 
 _ALWAYS_DENSE = 160  # rows, up to which a system is factored densely
 _DENSE_SHARE = 0.15  # of nonzeros, beyond which a larger one is too
+_DENSE_ADVANTAGE = 8  # LAPACK does an operation so many times faster than a sparse factorisation
+_LARGEST_DENSE = 2500  # rows
 _REFINEMENT_STEPS = 2  # after a sparse solve with constraints
 
-# The work of a factorisation, with its solves.
+# The work of a dense factorisation, with its solves.
 _CALLS_TO_FACTOR = 100  # whatever the size
-_DENSE_PASSES = 20  # over the entries of a dense matrix, which is too small for its flops to matter
-_SPARSE_PASSES = 600  # over the nonzeros of a sparse one, with its fill
+_DENSE_PASSES = 20  # over its entries
 
 
 class SaddleSystem:
@@ -29,15 +31,19 @@ class SaddleSystem:
         self._rows = np.concatenate([hessian[0], jacobian[0] + n, jacobian[1], diagonal])
         self._columns = np.concatenate([hessian[1], jacobian[1], jacobian[0] + n, diagonal])
         self.dense = self.size <= _ALWAYS_DENSE or len(self._rows) > _DENSE_SHARE * self.size**2
-        self._places = self._rows * self.size + self._columns
+        self.affordable = self.size <= _LARGEST_DENSE
         if not self.dense:
-            self._arrange(diagonal)
-            self._ordered = False
+            from popsolve.algebra import ldl
+
+            self._ldl = ldl.Ldl(self.size, self._rows, self._columns)
+            filled = self.size > ldl.SMALL and _DENSE_ADVANTAGE * self._ldl.operations > self.size**3 / 3
+            self.dense = self.affordable and filled
+            self.affordable = self.dense or self._ldl.operations <= ldl.MOST_OPERATIONS
 
     def factor(
         self, hessian: Floats, jacobian: Floats, p: Floats, q: Floats, keep: Mask | None = None, convex: bool = False
     ) -> Solve | None:
-        """A solver, or None if the matrix is singular or, with `convex`, if H + diag(p) + J' J / q is not definite.
+        """A solver; None if that is too costly, if singular or, with `convex`, unless H + diag(p) + J' J / q > 0.
 
         The unknowns outside `keep` are taken out of the system, and come back as zero.
         """
@@ -45,10 +51,8 @@ class SaddleSystem:
         if keep is not None:
             entries[~(keep[self._rows] & keep[self._columns])] = 0.0
             entries[-self.size :][~keep] = np.where(np.flatnonzero(~keep) < len(p), 1.0, -1.0)
-        if not np.isfinite(entries).all():
+        if not (self.affordable and np.isfinite(entries).all()):
             return None
-        handled = _DENSE_PASSES * self.size**2 if self.dense else _SPARSE_PASSES * len(entries)
-        effort.spend(Work(calls=_CALLS_TO_FACTOR, entries=handled))
         factored = self._dense(entries) if self.dense else self._sparse(entries)
         if factored is None or (convex and factored[1] != self.m):
             return None
@@ -59,43 +63,16 @@ class SaddleSystem:
         """The solver and the number of negative eigenvalues, by Bunch-Kaufman: each 2 x 2 pivot has one."""
         from scipy.linalg.lapack import dsytrf, dsytrs
 
-        matrix = accumulate(self._places, entries, self.size**2).reshape(self.size, self.size)
+        effort.spend(Work(calls=_CALLS_TO_FACTOR, entries=_DENSE_PASSES * self.size**2, flops=self.size**3))
+        matrix = accumulate(self._rows * self.size + self._columns, entries, self.size**2).reshape(self.size, self.size)
         factors, pivots, failed = dsytrf(matrix.T, lower=1, lwork=32 * self.size, overwrite_a=1)
         if failed:
             return None
         negative = np.count_nonzero(factors.diagonal()[pivots > 0] < 0) + np.count_nonzero(pivots < 0) // 2
         return lambda right: dsytrs(factors, pivots, right, lower=1)[0], int(negative)
 
-    def _arrange(self, position: Ints) -> None:
-        """The compressed-column pattern with unknown k moved to position[k]."""
-        self._position, self._order = position, np.argsort(position)
-        keys, self._places = np.unique(position[self._columns] * self.size + position[self._rows], return_inverse=True)
-        self._indices = (keys % self.size).astype(np.int32)
-        self._pointers = np.searchsorted(keys, np.arange(self.size + 1) * self.size).astype(np.int32)
-
     def _sparse(self, entries: Floats) -> tuple[Solve, int] | None:
-        """LU with diagonal pivots is L D L', so it shows the inertia. Refinement makes up for the lack of pivoting."""
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
-        data = accumulate(self._places, entries, len(self._indices))
-        matrix = csc_array((data, self._indices, self._pointers), shape=(self.size, self.size))
-        ordering = "NATURAL" if self._ordered else "MMD_AT_PLUS_A"
-        try:
-            lu = splu(matrix, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
-        except RuntimeError:
+        if (factor := self._ldl.factor(entries)) is None:
             return None
-        position, order = self._position, self._order
-        if not self._ordered:
-            self._arrange(lu.perm_c.astype(np.intp))
-            self._ordered = True
-
-        def solve(right: Floats) -> Floats:
-            right = right[order]
-            solution = lu.solve(right)
-            for _ in range(_REFINEMENT_STEPS if self.m else 0):
-                solution += lu.solve(right - matrix @ solution)
-            return solution[position]
-
-        symmetric = np.array_equal(lu.perm_r, lu.perm_c)
-        return solve, int(np.count_nonzero(lu.U.diagonal() < 0)) if symmetric else -1
+        solve = partial(self._ldl.solve, factor, refinements=_REFINEMENT_STEPS if self.m else 0)
+        return solve, int(np.count_nonzero(factor.pivots < 0))

@@ -21,6 +21,8 @@ METHODS = ("auto", "slsqp", "newton", "none")
 _NOISE_TOLERANCE = 1e-9  # relative rounding error of the objective or an active row, beyond which the origin is moved
 _ACTIVE_NOISE_FACTOR = 10  # a row counts as active within so many rounding errors
 _MOST_RECENTRINGS = 2  # times that the origin is moved to the point, and the search repeated
+_NUDGE = 0.9  # of the room, or of 1: how far a variable moves off a singular start
+_NUDGE_SPREAD = 1e-3  # about that, so that no two move alike
 _LARGEST_START = 1e20  # stands for an infinite coordinate of a start
 
 
@@ -38,6 +40,21 @@ class LocalSolver:
         """The objective and the worst scaled violation of a constraint; both are infinite on overflow."""
         with np.errstate(all="ignore"):
             return self._continuous.assess(np.asarray(x, dtype=float))[1:]
+
+    def regular_start(self, start: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Without the poles, and the broken rows that have no slope, on which a start such as 0 often lies."""
+        smooth = self._continuous.smooth
+        functions, first = smooth.functions, smooth.functions.first
+        x = np.append(start, np.zeros(smooth.added))
+        with np.errstate(all="ignore"):
+            values, slopes = functions.values(x), accumulate(first.rows, np.abs(functions.jacobian(x)), functions.count)
+        rows = np.arange(functions.count)
+        broken = np.where(rows <= smooth.inequalities, values < 0, values != 0) & (rows > 0)
+        singular = ~(np.abs(values) + slopes < _LARGEST_START) | (broken & (slopes == 0))
+        moved = np.isin(np.arange(len(start)), first.columns[singular[first.rows]])
+        room = np.where(upper - start >= start - lower, upper - start, lower - start)
+        shares = _NUDGE + _NUDGE_SPREAD * np.sin(np.arange(len(start)) ** 2.0)
+        return np.where(moved, start + shares * np.clip(room, -1.0, 1.0), start)
 
     def refine(
         self, start: Floats, lower: Floats | None = None, upper: Floats | None = None, deadline: float = math.inf

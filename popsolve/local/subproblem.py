@@ -12,6 +12,7 @@ from popsolve.local.smooth import SmoothModel
 
 # The methods stop at this many times the scale of the start, which then no longer fits.
 _DIVERGED = 1e7
+_LARGEST_HESSIAN = 4e6  # entries
 
 # A variable's scale is its range, or else its size: the larger of 1 and its absolute value.
 _WIDEST_RANGE = 1e3  # relative to the size; a wider range says nothing of the scale
@@ -46,7 +47,9 @@ class Subproblem:
         nearby = x.copy()
         nearby[self._free] += _PROBE_DISTANCE * self._scale * (1.5 + np.sin(np.arange(self.n)))
         slopes = np.fmax(np.abs(functions.jacobian(x)), np.abs(functions.jacobian(nearby)))[live] * self._scale[columns]
-        self._weights = 1 / _power_of_two(_maxima(owners, slopes, functions.count))
+        sizes, bounded = _maxima(owners, slopes, functions.count), slice(1, 1 + smooth.inequalities)
+        sizes[bounded] = np.fmax(sizes[bounded], functions.values(x)[bounded])  # far from active, slopes say little
+        self._weights = 1 / _power_of_two(sizes)
         # A variable that hardly shows in any row is in small units.
         influence = _maxima(columns, slopes * self._weights[owners], self.n)
         stretched = _power_of_two(np.minimum(self._scale / np.sqrt(np.maximum(influence, _LEAST_INFLUENCE)), width))
@@ -117,6 +120,15 @@ class Subproblem:
         rows, columns = self._column[second.rows], self._column[second.columns]
         live = np.flatnonzero((rows >= 0) & (columns >= 0))
         return live, rows[live], columns[live]
+
+    @property
+    def is_linear(self) -> bool:
+        return self._functions.hessian_size <= _LARGEST_HESSIAN and not len(self.hessian_pattern[0])
+
+    @property
+    def suits_newton(self) -> bool:
+        """Whether its Hessian can be formed, and its Newton system factored, within the limits."""
+        return self._functions.hessian_size <= _LARGEST_HESSIAN and self.newton_system.affordable
 
     @cached_property
     def newton_system(self) -> SaddleSystem:

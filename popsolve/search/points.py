@@ -88,7 +88,7 @@ class Points:
         known, start = self.known, exact.rationals(x.tolist())
         if self.model.n <= LARGE:
             objective = exact.to_float(exact.evaluate(self.model.objective, start))
-        sound = all(point.verified for point in known.points)
+        sound = self.judge.defers or all(point.verified for point in known.points)
         if not objective <= known.primal_bound + (TIE if sound else _CONTENDER) * known.size:
             return False
         if self.divergent and self.is_far(x):
@@ -110,7 +110,7 @@ class Points:
 
     def prove(self, start: Sequence[Rational], source: str) -> Point | None:
         """The feasible point next to this one, if there is any."""
-        point = self.judge.point(start, self._context.deadline + 2 * _GRACE, source)
+        point = self.judge.point(start, self._context.deadline + 2 * _GRACE, source, not self.judge.defers)
         contradiction = self._form is not None and self._form.contradiction
         return None if point is not None and contradiction and not self.may_be_reported(point) else point
 

@@ -22,6 +22,7 @@ from popsolve.search.moves.paths import PathTracking
 from popsolve.search.moves.raising import Raising
 from popsolve.search.moves.retries import Perturbation, Reframing
 from popsolve.search.moves.tightening import Propagation, Tightening
+from popsolve.search.moves.verification import Verification
 from popsolve.search.scheduler import Strategy
 
 OPENING: Strategy = (Propagation, FirstDescent)
@@ -56,6 +57,7 @@ AUTOMATIC: Strategy = (
     lambda search: Parts(search, _WHOLE),
     Denominator,
     Audit,
+    Verification,
     Restarts,
     Raising,
     RootRelaxations,
@@ -79,6 +81,7 @@ ONE_ORDER: Strategy = (
     PathTracking,
     lambda search: Listing(search, _WHOLE),
     Continuum,
+    Verification,
     LastFallback,
 )
 
