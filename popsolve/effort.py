@@ -6,6 +6,8 @@ The search shares out its time by these seconds and never by the clock, so the s
 from __future__ import annotations
 
 import contextlib
+import math
+import time
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -69,7 +71,7 @@ RATES = Work(
 
 class _Meter:
     def __init__(self) -> None:
-        self.work, self.seconds = Work(), 0.0
+        self.work, self.seconds, self.allowed = Work(), 0.0, math.inf
 
 
 _meter = ContextVar("meter", default=_Meter())  # noqa: B039 - outside a run, nothing reads it but for differences
@@ -88,6 +90,22 @@ def spent() -> float:
 
 def counted() -> Work:
     return _meter.get().work
+
+
+def is_over(deadline: float) -> bool:
+    """For a step that can end at any time: whether its allowance is spent, or the deadline has passed."""
+    meter = _meter.get()
+    return meter.seconds > meter.allowed or time.monotonic() > deadline
+
+
+@contextlib.contextmanager
+def allowance(seconds: float) -> Iterator[None]:
+    meter = _meter.get()
+    before, meter.allowed = meter.allowed, min(meter.allowed, meter.seconds + seconds)
+    try:
+        yield
+    finally:
+        meter.allowed = before
 
 
 @contextlib.contextmanager

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import time
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from popsolve import effort
-from popsolve.algebra.arrays import Floats, Ints, Mask
+from popsolve.algebra.arrays import Floats, Ints, Mask, ranges
 from popsolve.effort import Work
 
 # HiGHS's own codes.
@@ -20,13 +22,30 @@ _DEVEX = 1
 
 _ITERATIONS = 2000  # that any solve may take
 _ITERATIONS_A_ROW = 20  # beyond those
+_PROBE_ITERATIONS = 100  # for strong branching
 _LARGEST_ENTRY = 1e3  # a row with a larger one is scaled down, as HiGHS refuses large entries and drops small ones
 _SHARP_TOLERANCE = 1e-9  # where HiGHS's own is 1e-7
-_MIP_GAP = 1e-4  # relative, at which a search for an integer point ends
 _CALLS = 85  # of a solve
 _PIVOT_ROWS = 100  # a pivot costs as much as if there were so many more rows
+_DENSE_ROWS = 600  # it touches so many rows,
+_SPARSE_SHARE = 0.2  # and this share of all
 _SETUP_PIVOTS = 17  # and the rest of a solve as much as so many pivots
-_CALLS_A_SEARCH = 15_000  # of a branch-and-bound search of some tens of nodes
+
+# A search for integer points.
+_SEARCH_OPTIONS = {
+    "presolve": "on",
+    "mip_rel_gap": 1e-4,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 1,
+    # These would be searches of their own, which cannot be stopped.
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_CALLS_A_LOOK = 300  # the work between two of its questions whether to go on
+_PASSES_A_LOOK = 300  # likewise, over the entries of the matrix
+_CALLS_A_PIVOT = 20  # for its cuts and propagation
+_LOOKS_TO_PRESOLVE = 10  # that its presolve counts as
 
 
 class Rows(NamedTuple):
@@ -42,6 +61,20 @@ class Rows(NamedTuple):
     def of(cls, rows: Ints, columns: Ints, values: Floats, floors: Floats, equality: Mask) -> Rows:
         """From the entries at (rows, columns), sorted by row."""
         return cls(np.searchsorted(rows, np.arange(len(floors) + 1)), columns, values, floors, equality)
+
+    @classmethod
+    def none(cls) -> Rows:
+        return cls(np.zeros(1, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0), np.zeros(0, dtype=bool))
+
+    @classmethod
+    def join(cls, parts: Sequence[Rows]) -> Rows:
+        counts = np.concatenate([np.diff(part.starts) for part in parts])
+        return cls(np.append(0, np.cumsum(counts)), *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
+
+    def pick(self, which: Ints | Mask) -> Rows:
+        counts = np.diff(self.starts)[which]
+        entries, starts = ranges(self.starts[:-1][which], counts), np.append(0, np.cumsum(counts))
+        return Rows(starts, self.columns[entries], self.values[entries], self.floors[which], self.equality[which])
 
 
 class Solution(NamedTuple):
@@ -84,10 +117,33 @@ class LinearProgram:
         if basis is not None and self._loaded:
             self._highs.setBasis(basis)
 
-    def require_integers(self, integer: Mask, nodes: int) -> None:
-        """From now on `solve` gives the best point of a search of so many nodes, and no multipliers."""
-        self._highs.changeColsIntegrality(len(integer), _each(len(integer)), integer.astype(np.uint8))
-        self._set(presolve="on", mip_max_nodes=nodes, mip_rel_gap=_MIP_GAP)
+    def search(self, integer: Mask, seconds: float, deadline: float) -> tuple[list[Floats], bool]:
+        """Branch and bound for about so much work. Gives its points, the best last, and whether it came to its end."""
+        import highspy
+
+        highs, kinds, points, looks = self._highs, highspy.cb.HighsCallbackType, [], itertools.count(1)
+        # It tells nothing of its work while it runs, but it asks whether to go on after each small step.
+        look = Work(calls=_CALLS_A_LOOK, entries=_PASSES_A_LOOK * highs.getNumNz())
+
+        def follow(kind: Any, message: str, state: Any, orders: Any, data: Any) -> None:
+            if kind == kinds.kCallbackMipImprovingSolution.value:
+                points.append(np.array(state.mip_solution))
+            else:
+                orders.user_interrupt = next(looks) * look.seconds > seconds
+
+        highs.changeColsIntegrality(len(integer), _each(len(integer)), integer.astype(np.uint8))
+        highs.setCallback(follow, None)
+        highs.startCallback(kinds.kCallbackMipInterrupt)
+        highs.startCallback(kinds.kCallbackMipImprovingSolution)
+        self._set(**_SEARCH_OPTIONS)
+        status = self._run(deadline)
+        effort.spend(
+            look * _LOOKS_TO_PRESOLVE
+            + Work(calls=_CALLS_A_LOOK * next(looks) + _CALLS_A_PIVOT * self._count("simplex_iteration_count"))
+        )
+        if status == "kOptimal" and not points:
+            points.append(np.array(highs.getSolution().col_value))
+        return points, status in ("kOptimal", "kInfeasible")
 
     def sharpen(self) -> None:
         """For a solution that is itself wanted, and not only its bound."""
@@ -111,11 +167,19 @@ class LinearProgram:
         return Solution("unknown", -np.inf, np.array(highs.getSolution().col_value) if feasible else None)
 
     def probe(self, column: int, narrow: tuple[float, float], wide: tuple[float, float], deadline: float) -> float:
-        """The value with narrower bounds on one column, for strong branching."""
+        """The value with narrower bounds on one column, for strong branching. Only `load` may follow."""
+        self._set(simplex_iteration_limit=_PROBE_ITERATIONS)
         self._highs.changeColBounds(column, *narrow)
         value = np.inf if self._run(deadline) == "kInfeasible" else float(self._highs.getObjectiveValue())
         self._highs.changeColBounds(column, *wide)
         return value
+
+    def tableau_multipliers(self, columns: Ints) -> Floats:
+        """After a solve, for each of these columns that is basic: the multipliers of the rows that give it alone."""
+        basic = self._highs.getBasicVariables()[1]
+        found = [self._highs.getBasisInverseRow(int(k))[1] for k in np.flatnonzero(np.isin(basic, columns))]
+        effort.spend(Work(calls=5 * len(found), entries=10 * len(found) * len(basic)))
+        return np.reshape(found, (-1, len(self._scales))) * self._scales
 
     def _run(self, deadline: float) -> str:
         """Gives the status; none if it did not run."""
@@ -127,8 +191,8 @@ class LinearProgram:
             self._set(threads=0)
             highs.run()
         rows, pivots = len(self._scales), self._count("simplex_iteration_count")
-        calls = _CALLS_A_SEARCH if self._count("mip_node_count") else _CALLS
-        effort.spend(Work(calls=calls, pivots=_SETUP_PIVOTS * rows + pivots * (rows + _PIVOT_ROWS)))
+        touched = min(rows, _DENSE_ROWS + _SPARSE_SHARE * rows)
+        effort.spend(Work(calls=_CALLS, pivots=_SETUP_PIVOTS * rows + pivots * (touched + _PIVOT_ROWS)))
         return str(highs.getModelStatus().name)
 
     def _count(self, name: str) -> int:
@@ -139,6 +203,24 @@ class LinearProgram:
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+
+def slack_rows(basis: Any) -> Mask:
+    """Those whose slacks are basic."""
+    import highspy
+
+    return np.array([status == highspy.HighsBasisStatus.kBasic for status in basis.row_status])
+
+
+def with_other_rows(basis: Any, kept: Mask, added: int) -> Any:
+    """The basis without some of its slack rows, and with further ones."""
+    import highspy
+
+    basis.row_status = [
+        *itertools.compress(basis.row_status, kept.tolist()),
+        *[highspy.HighsBasisStatus.kBasic] * added,
+    ]
+    return basis
 
 
 def _each(count: int) -> Any:

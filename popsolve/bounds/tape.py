@@ -6,13 +6,14 @@ Arrays have a row for each slot and a column for each box.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask, ranges, split_by
+from popsolve.algebra.exact import Terms
 from popsolve.algebra.functions import Function, whole_power
 from popsolve.algebra.outward import EPSILON, up
 from popsolve.algebra.tape import CALL, POWER, PRODUCT, SUM, Definition, Steps, Tape
@@ -81,10 +82,16 @@ class ModelTape(Tape):
     """`limits` holds the box, the constraints and the domains, as in `outward`.
 
     The nodes are defined variables. With `solved`, so are others: it has all definitions, and the model without them.
-    A matrix that is no cone counts with its diagonal alone.
+    A matrix that is no cone counts with its diagonal alone. Each of the `further` polynomials gets a `slot` too.
     """
 
-    def __init__(self, model: Model, box: Box, solved: tuple[Mapping[int, Definition], Model] | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        box: Box,
+        solved: tuple[Mapping[int, Definition], Model] | None = None,
+        further: Iterable[Terms] = (),
+    ) -> None:
         defined, rest = solved or definitions(model)
         super().__init__(model.n, defined)
         self.model, self.box = model, box
@@ -93,6 +100,8 @@ class ModelTape(Tape):
             inequalities += cone_rows(matrix) if is_arrow(matrix) else [row[k] for k, row in enumerate(matrix)]
         self.objective = self.polynomial(model.objective)
         self.rows = np.array([self.polynomial(row) for row in (*rest.equalities, *inequalities)], np.intp)
+        for terms in further:
+            self.slot(terms)
         self.limits = np.full((2, self.size), np.inf)
         self.limits[:, : model.n] = up(np.array([box[1], -box[0]]), 0.0)
         self.limits[1, self.rows] = self.limits[0, self.rows[: len(rest.equalities)]] = 0.0

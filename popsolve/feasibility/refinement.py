@@ -123,7 +123,7 @@ class Refiner:
         calls = {i for i, rule in self._nodes.items() if isinstance(rule, Link)}
         sizes = ((i, abs(x)) for i, x in enumerate(point) if x and i not in self._discrete)
         units = {i: size for i, size in sizes if size > _EXTREME or (size < 1 / _EXTREME and i in calls)}
-        if not units or not self._proving:
+        if not units or not self._proving or (self.model.n > LARGE and max(units.values()) < _EXTREME**2):
             return None
         model = self.model.map(exact.Substitution({i: {(i,): unit} for i, unit in units.items()}))
         ranges = list(self.ranges)

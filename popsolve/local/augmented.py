@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from popsolve import effort
@@ -39,7 +37,7 @@ def augmented_lagrangian(problem: Subproblem, z: Floats, deadline: float) -> Flo
         return f + float((new - y) @ (new + y)) / (2 * penalty), gradient - problem.transposed(jacobian, new)
 
     def stop_when_late(_: Floats) -> None:
-        if time.monotonic() > deadline:
+        if effort.is_over(deadline):
             raise StopIteration
 
     box = Bounds(problem.lower, problem.upper)
@@ -49,7 +47,7 @@ def augmented_lagrangian(problem: Subproblem, z: Floats, deadline: float) -> Flo
         found = minimize(merit, z, jac=True, method="L-BFGS-B", bounds=box, options=options, callback=stop_when_late)
         z, new = found.x, updated(problem.values(found.x)[1])
         before, violation, y = violation, largest(new - y) / penalty, new
-        if (violation < _MARGIN / 2 and found.nit < _MOST_ITERATIONS) or time.monotonic() > deadline:
+        if (violation < _MARGIN / 2 and found.nit < _MOST_ITERATIONS) or effort.is_over(deadline):
             break
         if problem.diverged(z):
             break

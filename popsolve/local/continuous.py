@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats, largest
 from popsolve.local.augmented import augmented_lagrangian
 from popsolve.local.interior import interior_point
@@ -94,7 +94,7 @@ class ContinuousSolver:
         x, lower, upper = self.smooth.lift(x, lower, upper)
         # Each round starts where the last one stopped, with scales that fit that point.
         for attempt in range(_MOST_ROUNDS):
-            if time.monotonic() > deadline or not (lower < upper).any():
+            if effort.is_over(deadline) or not (lower < upper).any():
                 break
             problem = Subproblem(self.smooth, x, lower, upper)
             if not attempt and (direct := self._without_newton(problem, deadline)) is not None:
@@ -105,7 +105,8 @@ class ContinuousSolver:
             stuck = attempt > 0 and not reached.rank < (infeasible, merit - _LEAST_IMPROVEMENT * abs(merit))
             found, x = best(reached, found), problem.point(z)
             solved = converged and stationary and reached.violation < _CONVERGED_VIOLATION
-            if stuck or not largest(x) < FARTHEST or solved:
+            hopeless = attempt > 0 and found.violation > _HOPELESS_VIOLATION and not self._suits_slsqp(problem)
+            if stuck or hopeless or not largest(x) < FARTHEST or solved:
                 break
             # SLSQP stalls where the active constraints are dependent, as under complementarity.
             degenerate = self.method == "auto" and reached.feasible and not stationary and not degenerate

@@ -5,12 +5,12 @@ The comments on the constants use the symbols of that paper; not all values are 
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats, accumulate, largest
 from popsolve.local.projection import project
 from popsolve.local.saddle import Solve
@@ -77,7 +77,7 @@ def interior_point(
     """The last iterate, and whether it is nearly stationary. A small first `barrier` keeps the method near z."""
     method, restorations = _Method(problem, z, barrier), 0
     for _ in range(_MOST_ITERATIONS):
-        if time.monotonic() > deadline or problem.diverged(method.z) or method.converged():
+        if effort.is_over(deadline) or problem.diverged(method.z) or method.converged():
             break
         jammed = method.short_steps > _MOST_SHORT_STEPS and restorations < _MOST_RESTORATIONS // 2
         if jammed or not method.advance(deadline):
@@ -193,7 +193,7 @@ class _Method:
                 shift *= _SHIFT_INCREASE
             else:
                 shift = max(self.shift / _SHIFT_DECREASE, _LEAST_SHIFT) if self.shift else _FIRST_SHIFT
-            if shift > _LARGEST_SHIFT or time.monotonic() > deadline:
+            if shift > _LARGEST_SHIFT or effort.is_over(deadline):
                 return None
         if shift > _BASE_SHIFT:
             self.shift = shift

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats, Mask, accumulate, largest
 from popsolve.local.saddle import Solve
 from popsolve.local.subproblem import Subproblem
@@ -56,7 +55,7 @@ def minimize_in_box(problem: Subproblem, z: Floats, deadline: float) -> Floats:
     """Bertsekas's projected Newton method, with the Hessian shifted until it is definite."""
     f, shift, stalls = problem.values(z)[0], 0.0, 0
     for _ in range(_MOST_ITERATIONS):
-        if time.monotonic() > deadline or problem.diverged(z):
+        if effort.is_over(deadline) or problem.diverged(z):
             break
         gradient, hessian = problem.derivatives(z)[0], problem.hessian(z, _EMPTY)
         # A shift of once this diagonal makes the matrix diagonally dominant, whatever the variables' units.
@@ -164,7 +163,7 @@ def polish(problem: Subproblem, z: Floats, deadline: float) -> tuple[Floats, boo
     previous = _POLISH_RADIUS * max(1.0, largest(z))
     for _ in range(_POLISH_ITERATIONS):
         solve = problem.newton_system.factor(problem.hessian(z, y), jacobian, _PRIMAL_REGULARISATION * ones, q, keep)
-        if solve is None or time.monotonic() > deadline:
+        if solve is None or effort.is_over(deadline):
             break
         step = solve(np.concatenate([-gradient - problem.transposed(jacobian, y), -c]))
         if not (length := largest(step[:n])) < previous:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra.arrays import Floats, largest
 from popsolve.local.subproblem import Subproblem
 
@@ -43,7 +42,7 @@ def project(problem: Subproblem, z: Floats, deadline: float, iterations: int = _
     slow = idle = 0
     for _ in range(iterations):
         residual = problem.residual(c)
-        if not _ZERO_RESIDUAL < norm < np.inf or time.monotonic() > deadline or problem.diverged(z - start):
+        if not _ZERO_RESIDUAL < norm < np.inf or effort.is_over(deadline) or problem.diverged(z - start):
             break
         noise = problem.noise(z)[1] if norm < _NOISY_RESIDUAL else np.zeros(1)
         if (np.abs(residual) <= noise).all():
@@ -59,7 +58,7 @@ def project(problem: Subproblem, z: Floats, deadline: float, iterations: int = _
                 return trial if trial_norm < norm else z
             if trial_norm < norm:
                 break
-            if norm < _ACCEPTED_RESIDUAL or time.monotonic() > deadline:
+            if norm < _ACCEPTED_RESIDUAL or effort.is_over(deadline):
                 return z
             damping = max(_DAMPING_INCREASE * damping, _LEAST_RETRY_DAMPING / norm)
         else:

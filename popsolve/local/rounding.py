@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +10,10 @@ from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask
 from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.local.continuous import Candidate, ContinuousSolver, best
-from popsolve.local.mixed_linear import MixedLinear
 from popsolve.local.steps import Steps
 
 _INTEGRALITY_TOLERANCE = 1e-6  # the distance within which a value counts as whole
+_FIXED = 1e-10  # relative: a variable that propagation leaves no more room is fixed
 _DEEP_DIVE_SOLVES = 4  # of the continuous relaxation, in a dive after rounding has failed
 
 # The search of a point's neighbourhoods.
@@ -23,17 +22,12 @@ _MOST_NEIGHBOURHOODS = 40  # in all
 _LARGEST_FIXING_RATE = 0.9  # the share of the integers that a neighbourhood fixes is uniform up to this
 _NEIGHBOURHOOD_DIVE_SOLVES = 6  # of the continuous relaxation, in each
 
-# Integer programmes in one block of factors after another.
-_LEAST_ALTERNATION_TIME = 0.2  # estimated seconds, the least in which they can improve a point
-_ALTERNATION_TURNS = 6  # programmes
-
 
 class IntegerSearch:
     """The boxes that it is given have whole bounds on the integer variables."""
 
     def __init__(self, solver: ContinuousSolver) -> None:
         self.solver, self.integer = solver, solver.model.integer
-        self._failures, self._succeeded = 0, False
 
     @cached_property
     def propagator(self) -> Propagator:
@@ -43,27 +37,16 @@ class IntegerSearch:
     def steps(self) -> Steps:
         return Steps(self.solver)
 
-    @cached_property
-    def mixed_linear(self) -> MixedLinear:
-        return MixedLinear(self.solver)
-
     def rounded(self, x: Floats) -> Floats:
         return np.where(self.integer, np.round(x), x) + 0.0
 
     def search(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         """Rounds the start and also dives from it, deeper if rounding failed; then takes single and paired steps."""
-        found = self._descend(self._complete(start, lower, upper, deadline), lower, upper, deadline)
+        found = self._descend(self.complete(start, lower, upper, deadline), lower, upper, deadline)
         dived = self._dive(start, lower, upper, 1 if found.feasible else _DEEP_DIVE_SOLVES, deadline)
         if not np.array_equal(dived.x[self.integer], found.x[self.integer]):
             dived = self._descend(dived, lower, upper, deadline)
-        found = best(found, dived)
-        # Integer programmes are costly: they serve to find a first point, and ever more rarely as they fail to.
-        if not (found.feasible or self._succeeded):
-            self._failures += 1
-            if self._failures > 1 and self._failures.bit_count() == 1:
-                found = self._alternate(found, start, lower, upper, deadline)
-        self._succeeded |= found.feasible
-        return found
+        return best(found, dived)
 
     def improve(
         self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float, work: float
@@ -74,11 +57,9 @@ class IntegerSearch:
         """
         stop = effort.spent() + work
         found = self._descend(self.solver.assess(x), lower, upper, deadline)
-        if work > _LEAST_ALTERNATION_TIME and (not self.integer.all() or self.solver.smooth.functions.count > 1):
-            found = self._alternate(found, found.x, lower, upper, deadline)
         movable = np.flatnonzero(self.integer & (lower < upper))
         for _ in range(min(_NEIGHBOURHOODS_AN_INTEGER * len(movable), _MOST_NEIGHBOURHOODS)):
-            if time.monotonic() > deadline or effort.spent() > stop:
+            if effort.is_over(deadline) or effort.spent() > stop:
                 break
             pushed = rng.choice(movable)
             held = self.integer & (rng.random(len(x)) < rng.uniform(0.0, _LARGEST_FIXING_RATE))
@@ -93,40 +74,29 @@ class IntegerSearch:
             found = best(found, self._descend(trial, lower, upper, deadline))
         return found
 
-    def _alternate(self, found: Candidate, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
-        """Integer programmes in each block of factors in turn, and then with nothing held."""
-        held = np.zeros(len(x), dtype=bool)
-        if not found.feasible:
-            x = self.solver.solve(x, lower, upper, deadline).x
-        for turn in range(_ALTERNATION_TURNS):
-            held = self.mixed_linear.cover(held) if turn % 3 < 2 else np.zeros(len(x), dtype=bool)
-            if (guess := self.mixed_linear.solve(self.rounded(x), held, lower, upper, deadline)) is not None:
-                trial = self._descend(self._complete(guess, lower, upper, deadline), lower, upper, deadline)
-                if trial.feasible and not found.feasible:
-                    return trial
-                found = best(found, trial)
-                x = found.x if found.feasible else trial.x
-        return found
-
-    def _complete(self, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+    def complete(self, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         """The best values of the continuous variables, with the integers of x rounded and fixed."""
         x = self.rounded(x)
-        box = _fix(x, self.integer, lower, upper)
-        if self.integer.all() or time.monotonic() > deadline or self.propagator.tighten(*box) is None:
+        lower, upper = _fix(x, self.integer, lower, upper)
+        if self.integer.all() or effort.is_over(deadline) or (box := self.propagator.tighten(lower, upper)) is None:
             return self.solver.assess(x)
-        return self.solver.solve(x, *box, deadline)
+        # What the integers switch off would leave the local methods no interior.
+        value = np.where(box[0] <= lower, box[0], np.where(box[1] >= upper, box[1], box[0] / 2 + box[1] / 2))
+        fixed = box[1] - box[0] < _FIXED * np.maximum(1.0, np.abs(value))
+        fixed[self.solver.model.n - self.solver.model.nodes :] = False
+        return self.solver.solve(np.where(fixed, value, x), *_fix(value, fixed, lower, upper), deadline)
 
     def _descend(self, found: Candidate, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         moved = self.steps.descend(found, lower, upper, deadline)
         if moved is found or self.integer.all():
             return moved
-        return best(self._complete(moved.x, lower, upper, deadline), moved)
+        return best(self.complete(moved.x, lower, upper, deadline), moved)
 
     def _dive(self, x: Floats, lower: Floats, upper: Floats, solves: int, deadline: float) -> Candidate:
         """Alternates between the continuous relaxation and fixing its most nearly whole integers, with propagation."""
         box = self._propagate(lower, upper)
         for remaining in range(solves, 0, -1):
-            if box is None or time.monotonic() > deadline or not (self.integer & (box[0] < box[1])).any():
+            if box is None or effort.is_over(deadline) or not (self.integer & (box[0] < box[1])).any():
                 break
             x = self.solver.solve(np.clip(x, *box), *box, deadline).x
             distance = np.abs(x - np.round(x))
@@ -136,12 +106,12 @@ class IntegerSearch:
                 break
             chosen = fractional[np.argsort(distance[fractional], kind="stable")][: -(-len(fractional) // remaining)]
             box = self._fix_in_turn(np.concatenate([chosen, free]) if remaining == 1 else chosen, x, box, deadline)
-        return self._complete(x if box is None else np.clip(x, *box), lower, upper, deadline)
+        return self.complete(x if box is None else np.clip(x, *box), lower, upper, deadline)
 
     def _fix_in_turn(self, variables: Ints, x: Floats, box: Box, deadline: float) -> Box | None:
         """Rounds them all at once if propagation allows that, and otherwise half by half."""
         variables = variables[box[0][variables] < box[1][variables]]
-        if not len(variables) or time.monotonic() > deadline:
+        if not len(variables) or effort.is_over(deadline):
             return box
         x = np.clip(x, *box)
         if len(variables) == 1:

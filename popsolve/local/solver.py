@@ -72,6 +72,8 @@ class LocalSolver:
         with np.errstate(all="ignore"):
             if (self.model.integer & (lower < upper)).any():
                 x = self._integers.search(start, lower, upper, deadline).x
+            elif self.model.integer.any():
+                x = self._integers.complete(start, lower, upper, deadline).x
             else:
                 x = self._continuous.solve(start, lower, upper, deadline).x
             x = np.nan_to_num(self._continuous.smooth.complete(np.clip(x, lower, upper)))
@@ -105,6 +107,13 @@ class LocalSolver:
         solver = LocalSolver(drop_contradictions(local)[0], self.method, self._recentrings - 1)
         step = solver.refine(0 * x, deadline=deadline)
         return self._continuous.smooth.complete(np.clip(x + step, lower, upper))
+
+    def relaxed(self, start: Floats, deadline: float) -> Floats | None:
+        """A local minimiser with integrality ignored; None if no feasible point is reached."""
+        lower, upper = self._box(None, None)
+        with np.errstate(all="ignore"):
+            found = self._continuous.solve(np.clip(start, lower, upper), lower, upper, deadline)
+        return found.x if found.feasible else None
 
     def improve(
         self, x: Floats, rng: np.random.Generator, deadline: float = math.inf, work: float = math.inf

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats, Ints, accumulate
 from popsolve.algebra.derivatives import Functions
@@ -42,7 +42,7 @@ class Steps:
         weights = 1 / np.maximum(self.functions.measure(self._padded(found.x))[1], 1.0)
         merit = self._merit(found, weights)
         for _ in range(30 + 2 * int(self.solver.model.integer.sum())):
-            if time.monotonic() > deadline:
+            if effort.is_over(deadline):
                 break
             start = found
             for step in self._steps(start, lower, upper, weights):

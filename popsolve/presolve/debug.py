@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from popsolve.presolve.model import Model
 
 _ROUNDING = 1e-14  # relative: what the checks allow for their own floats
+_UNKNOWN = 1e30  # the error of a quotient whose denominator may be 0
 _THIN = 4  # a side up to so many errors wide holds the point if it meets it
 
 
@@ -55,6 +56,13 @@ class DebugSolution:
         """With further variables."""
         added = list(map(self.at, definitions))
         return DebugSolution([*self.values, *(v for v, _ in added)], [*self.errors, *(e for _, e in added)])
+
+    def with_quotient(self, numerator: Terms, denominator: Terms) -> DebugSolution:
+        """With a further variable. The denominator is not negative, and where it is 0 so is the numerator."""
+        (top, top_error), (bottom, bottom_error) = self.at(numerator), self.at(denominator)
+        value, room = top / bottom if bottom > 0 else exact.ZERO, exact.to_float(bottom) - bottom_error
+        error = (top_error + exact.to_float(value) * bottom_error) / room if room > 0 else _UNKNOWN * bool(bottom_error)
+        return DebugSolution([*self.values, value], [*self.errors, error])
 
     def at(self, terms: Terms) -> tuple[Rational, float]:
         """The value, and a bound on its error."""

@@ -14,6 +14,8 @@ from popsolve.relax.cliques import Cliques
 
 _TERM_BUDGET = 60_000  # of all products together, unless the relaxation is itself larger
 _TERMS_A_MOMENT = 20  # the budget of a larger one, for each moment up to degree 2
+_MOST_PAIRS = 4_000_000  # that are looked at in all cliques together,
+_FEWEST_FACTORS = 30  # unless they have only so many factors each
 _LONG_PRODUCT = 12  # terms, beyond which a product counts as long
 _MOST_LONG_PRODUCTS = 2500  # in one relaxation
 
@@ -26,7 +28,10 @@ def choose_pairs(factors: list[Terms], cliques: Cliques) -> list[tuple[int, int]
         for clique in cliques.containing(variables):
             members.setdefault(clique, []).append(k)
     budget = max(_TERM_BUDGET, _TERMS_A_MOMENT * sum(math.comb(len(clique) + 2, 2) for clique in members))
-    groups = [sorted(sorted(group, key=lambda k: len(factors[k]))[: math.isqrt(budget)]) for group in members.values()]
+    most = math.isqrt(budget)
+    while most > _FEWEST_FACTORS and sum(min(len(group), most) ** 2 for group in members.values()) > _MOST_PAIRS:
+        most //= 2
+    groups = [sorted(sorted(group, key=lambda k: len(factors[k]))[:most]) for group in members.values()]
     chosen = [(k, -1) for k, g in enumerate(factors) if len(supports[k]) == 1 and exact.degree(g) == 1]
     a, b = _pairs(groups, len(factors))
     alone = np.array([min(variables) if len(variables) == 1 else -1 - k for k, variables in enumerate(supports)])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -30,6 +31,9 @@ _FREE_SECONDS_WITHOUT_INCUMBENT = 0.25
 _SHARE_WITHOUT_INCUMBENT = 0.6
 _FRESH = 0.5  # seconds after a new incumbent for which the share holds in full
 _LEAST_OF_SHARE = 0.25  # the part of it that always holds
+
+_ALLOWED_SECONDS = 0.7  # of work, that one local search may always take,
+_ALLOWED_SHARE = 0.12  # or this share of all work so far
 
 _MOST_ENDPOINTS = 40  # of local searches, that are kept
 _GRACE = 0.2  # seconds past the time limit, so that the last relaxation still gives its point
@@ -58,8 +62,16 @@ class Points:
     def refine(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Floats | None:
         """Search locally from here. Gives the point reached if it is as good as any known."""
         with self._context.descending():
-            x = self.local.refine(start, lower, upper, self._context.deadline + _GRACE)
+            with self.allowance():
+                x = self.local.refine(start, lower, upper, self._context.deadline + _GRACE)
             return x if self.offer(x) else None
+
+    def allowance(self) -> AbstractContextManager[None]:
+        """For one local search. A search among integers can go on for very long, and one in vain often does."""
+        if not self.model.integer.any() and not self.known.points:
+            return effort.allowance(math.inf)
+        share = _ALLOWED_SHARE * effort.spent()
+        return effort.allowance(max(_ALLOWED_SECONDS, share, 0.0 if self.model.integer.any() else self.descent_seconds))
 
     def improve(self, deadline: float, seconds: float = 0.0) -> None:
         """Search the integer neighbourhoods of the incumbent."""

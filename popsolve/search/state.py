@@ -27,6 +27,8 @@ from popsolve.search.sizes import LARGE, MEDIUM
 _CAREFUL_SECONDS = 0.05  # below which the first relaxation off a box may have the slower and more careful engine
 _SHARE_OF_GAP = 0.9  # a node whose bound is this close to the incumbent is pruned
 _SHARE_OF_STEP = 0.99  # likewise, of the step in which an objective over integers moves
+_MOST_FOR_ANY_SDP = 200  # variables
+_CURVED = 0.6  # the share of the variables in products, from which an SDP suits a model over integers
 _ABOVE_DEBUG = 1e-9  # relative: how far the cutoff stays above the debug solution
 
 
@@ -80,6 +82,17 @@ class Search:
         model = self.model
         constrained = model.inequalities or model.equalities or model.matrices or model.links
         return not self.options.plain and (model.n <= LARGE or bool(constrained))
+
+    @cached_property
+    def prefers_lp(self) -> bool:
+        """A large model with functions, or with integers and few products, is rarely helped by an SDP."""
+        model = self.model
+        if model.n <= _MOST_FOR_ANY_SDP or model.matrices or self.options.plain:
+            return False
+        curved = {i for terms in model.polynomials() for m in terms if len(m) > 1 and m[0] != m[-1] for i in m}
+        return bool(
+            model.links or (model.integer.any() and (len(curved) < _CURVED * model.n or not model.integer.all()))
+        )
 
     @property
     def boxed(self) -> bool:

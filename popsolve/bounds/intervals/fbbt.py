@@ -27,6 +27,8 @@ else:
 _SUM = cython.declare(cython.Py_ssize_t, tapes.SUM)
 _PRODUCT = cython.declare(cython.Py_ssize_t, tapes.PRODUCT)
 _POWER = cython.declare(cython.Py_ssize_t, tapes.POWER)
+_FORWARD = cython.declare(cython.uchar, 1)
+_BACKWARD = cython.declare(cython.uchar, 2)
 _INF = cython.declare(cython.double, math.inf)
 _TINY = cython.declare(cython.double, outward.TINY)
 _HUGE = cython.declare(cython.double, outward.HUGE)
@@ -116,6 +118,10 @@ class Fbbt:
     image_upper: cython.double[::1]
     later_lower: cython.double[::1]  # the range of a sum's terms from each one on
     later_upper: cython.double[::1]
+    user_starts: cython.Py_ssize_t[::1]  # the steps that take or give each slot
+    users: cython.Py_ssize_t[::1]
+    pending: cython.uchar[::1]  # for each step, the sweeps that have yet to see a change of its slots
+    visited: cython.Py_ssize_t  # operands
     empty: cython.bint
     gained: cython.bint
 
@@ -132,33 +138,73 @@ class Fbbt:
         self.lower, self.upper = map(for_loops, np.zeros((2, tape.size)))
         self.image_lower, self.image_upper = map(for_loops, np.zeros((2, len(steps.kinds))))
         self.later_lower, self.later_upper = map(for_loops, np.zeros((2, np.diff(steps.starts).max(initial=0) + 1)))
+        each, slots = np.arange(len(steps.kinds)), np.append(steps.operands, steps.targets)
+        by_slot = np.argsort(slots, kind="stable")
+        self.users = for_loops(np.append(np.repeat(each, np.diff(steps.starts)), each)[by_slot])
+        self.user_starts = for_loops(np.searchsorted(slots[by_slot], np.arange(tape.size + 1)))
+        self.pending = for_loops(np.zeros(len(each), np.uint8))
 
-    def run(self, bounds: cython.double[:, :, :], rounds: cython.Py_ssize_t) -> int:
-        """Narrows the first slots of many boxes in place: (2, slots, boxes), as in `outward`. Gives the sweeps made.
+    def run(self, bounds: cython.double[:, :, :], rounds: cython.Py_ssize_t, hull: cython.double[:, :]) -> int:
+        """Narrows the first slots of many boxes in place: (2, slots, boxes), as in `outward`. Gives the work done.
 
-        A forward sweep comes first, and another ends each round. An empty box gets -infinity throughout.
+        A forward sweep comes first, and another ends each round. An empty box gets -infinity throughout. All start
+        from what that makes of a `hull` that holds them, and sweeps pass over the steps whose slots have not changed.
         """
-        sweeps: cython.Py_ssize_t = 0
+        self.empty, self.visited = False, 0
+        for k in range(len(self.pending)):
+            self.pending[k] = _FORWARD | _BACKWARD
+        for i in range(len(self.lower)):
+            self.lower[i], self.upper[i] = -_INF, _INF
+            self._narrow(i, -self.limits[1, i], self.limits[0, i])
+        for i in range(hull.shape[1]):
+            self._narrow(i, -_up(hull[1, i], 0.0), _up(hull[0, i], 0.0))
+        self._propagate(rounds)
+        all_empty: cython.bint = self.empty
+        lower: cython.double[::1] = for_loops(np.array(self.lower))
+        upper: cython.double[::1] = for_loops(np.array(self.upper))
+        image_lower: cython.double[::1] = for_loops(np.array(self.image_lower))
+        image_upper: cython.double[::1] = for_loops(np.array(self.image_upper))
+        pending: cython.uchar[::1] = for_loops(np.array(self.pending, np.uint8))
         for box in range(bounds.shape[2]):
-            self.empty = False
-            for i in range(len(self.lower)):
-                self.lower[i], self.upper[i] = -_INF, _INF
-                self._narrow(i, -self.limits[1, i], self.limits[0, i])
-            for i in range(bounds.shape[1]):
-                self._narrow(i, -_up(bounds[1, i, box], 0.0), _up(bounds[0, i, box], 0.0))
-            self._forward()
-            sweeps += 1
-            for _ in range(rounds):
-                self.gained = False
-                self._backward()
-                self._forward()
-                sweeps += 2
-                if self.empty or not self.gained:
-                    break
+            if bounds.shape[2] > 1 and not all_empty:
+                self.empty = False
+                for i in range(len(lower)):
+                    self.lower[i], self.upper[i] = lower[i], upper[i]
+                for k in range(len(pending)):
+                    self.image_lower[k], self.image_upper[k], self.pending[k] = (
+                        image_lower[k],
+                        image_upper[k],
+                        pending[k],
+                    )
+                for i in range(bounds.shape[1]):
+                    self._narrow(i, -_up(bounds[1, i, box], 0.0), _up(bounds[0, i, box], 0.0))
+                self._propagate(rounds)
             for i in range(bounds.shape[1]):
                 bounds[0, i, box] = -_INF if self.empty else self.upper[i]
                 bounds[1, i, box] = -_INF if self.empty else -self.lower[i]
-        return sweeps
+        return self.visited
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _propagate(self, rounds: cython.Py_ssize_t) -> cython.void:
+        self._forward()
+        for _ in range(rounds):
+            self.gained = False
+            self._backward()
+            self._forward()
+            if self.empty or not self.gained:
+                break
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _is_due(self, k: cython.Py_ssize_t, sweep: cython.uchar) -> cython.bint:
+        """If so, the step counts as seen from now on."""
+        if not self.pending[k] & sweep:
+            return False
+        self.pending[k] ^= sweep
+        self.visited += 1 + self.starts[k + 1] - self.starts[k]
+        return True
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -177,6 +223,8 @@ class Fbbt:
             if old_high - high > _GAIN * (width if width < _INF else max(abs(high), 1.0)):
                 self.gained = True
         self.lower[i], self.upper[i] = low, high
+        for place in range(self.user_starts[i], self.user_starts[i + 1]):
+            self.pending[self.users[place]] = _FORWARD | _BACKWARD
         if low > high:
             self.empty = True
 
@@ -189,6 +237,8 @@ class Fbbt:
             if self.empty:
                 return
             k = self.order[place]
+            if not self._is_due(k, _FORWARD):
+                continue
             if self.kinds[k] == _SUM:
                 low, high = self._sum(k)
             elif self.kinds[k] == _PRODUCT:
@@ -202,6 +252,7 @@ class Fbbt:
                 low, high = -_up(-low, 0.0), _up(high, 0.0)
             self.image_lower[k], self.image_upper[k] = low, high
             self._narrow(self.targets[k], low, high)
+            self.pending[k] &= _BACKWARD
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -213,7 +264,7 @@ class Fbbt:
                 return
             k = self.order[place]
             least, most = self.lower[self.targets[k]], self.upper[self.targets[k]]
-            if least <= self.image_lower[k] and self.image_upper[k] <= most:
+            if (least <= self.image_lower[k] and self.image_upper[k] <= most) or not self._is_due(k, _BACKWARD):
                 continue
             if self.kinds[k] == _SUM:
                 self._narrow_terms(k, least, most)

@@ -44,19 +44,18 @@ class Propagator:
         return Propagator, (self.tape, self._slack, self._termwise)
 
     @cached_property
-    def _loops(self) -> tuple[Fbbt, int]:
-        """With the operands that one sweep visits."""
+    def _loops(self) -> Fbbt:
         tape, limits = (self.tape, self.tape.limits) if self._termwise else with_implied_steps(self.tape)
         effort.spend(Work(calls=4 * _CALLS, terms=_TERMS_AN_OPERAND * len(tape.coefficients)))
-        return Fbbt(tape, limits, self.model.integer, self._slack), len(tape.coefficients) + 4 * len(tape.functions)
+        return Fbbt(tape, limits, self.model.integer, self._slack)
 
     def run(self, boxes: Floats, variables: Ints, cutoff: float, rounds: int) -> Floats:
         """An interval for each slot in each box, as in `outward`. A box that holds no point gets empty ones."""
-        (loops, operands), tape = self._loops, self.tape
+        tape = self.tape
         bounds = np.full((2, tape.size, boxes.shape[2]), np.inf)
         bounds[:, variables], bounds[0, tape.objective] = boxes, cutoff
-        sweeps = loops.run(bounds, rounds)
-        effort.spend(Work(calls=_CALLS, steps=sweeps * operands + bounds.size))
+        visited = self._loops.run(bounds, rounds, bounds.max(axis=2, initial=-np.inf))
+        effort.spend(Work(calls=_CALLS, steps=visited + bounds.size))
         return bounds
 
     def tighten(self, lower: Floats, upper: Floats, cutoff: float = math.inf) -> Box | None:

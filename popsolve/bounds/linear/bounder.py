@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from popsolve import effort
-from popsolve.algebra.arrays import Floats, Ints, Mask
+from popsolve.algebra.arrays import Box, Floats, Ints, Mask
+from popsolve.algebra.functions import Function
 from popsolve.algebra.outward import up
 from popsolve.bounds.branching.bisection import spans
 from popsolve.bounds.branching.interface import Bounded, Bounder, Interval, Outcome, Target
@@ -17,19 +19,23 @@ from popsolve.bounds.branching.pseudocosts import WHOLE, Pseudocosts
 from popsolve.bounds.evidence import Enclosure
 from popsolve.bounds.intervals import propagator
 from popsolve.bounds.intervals.propagator import Propagator
-from popsolve.bounds.linear import obbt, violations
+from popsolve.bounds.linear import obbt, probing, violations
+from popsolve.bounds.linear.envelopes import Scaling, Structure
+from popsolve.bounds.linear.perspectives import Reformulation
 from popsolve.bounds.linear.relaxation import LinearRelaxation, Polyhedra
+from popsolve.bounds.linear.root import RootCuts
 from popsolve.bounds.linear.safe_duals import reduced_cost_bounds, safe_bounds
-from popsolve.bounds.linear.strengthen import with_products, with_squares
+from popsolve.bounds.linear.strengthen import with_products, with_squares, without_powers_of_bits
 from popsolve.bounds.tape import ModelTape, Sums
 from popsolve.effort import Work
 from popsolve.highs import LinearProgram, Solution
-from popsolve.presolve.links import definitions
+from popsolve.presolve import debug
 from popsolve.presolve.model import Model
 
 _LARGEST_BATCH = 16  # nodes
 _BATCH_ROWS = 40_000  # of all LPs of a batch
 _FBBT_ROUNDS = 6  # at a node
+_FEWEST_INTEGERS = 12  # of a model that gets cuts
 _PLUNGES = 4  # nodes of a batch that go on from the last one, in search of points
 _TILT = 1e-8  # of the costs, away from an open side; so that no rounding leaves a reduced cost on the wrong side of 0
 _EXACT = 1e-7  # a relative violation below this counts as none
@@ -39,6 +45,7 @@ _SEPARABLE_GAP = 0.1  # that happens while they promise this share of its gap,
 _SEPARABLE_ERROR = 0.9  # or this share of its errors
 _SEPARABLE_WEIGHT = 0.1  # of an error that a tangent will remove, in the choice of a branching variable
 _OBBT_REACHED = 0.02  # a side that an LP solution comes this near to, for the width, gets no LP of its own
+_MOST_OPEN = 100  # variables, up to which convex terms also get OBBT for their open sides
 _OBBT_SECONDS = 0.3  # of work at one node
 _OBBT_SHRUNK = 0.85  # it has paid if the mean side shrank below this share; the node is then bounded again
 _OBBT_SHARE = 0.6  # of the bounder's work, while it always pays
@@ -53,6 +60,7 @@ class _WarmStart(NamedTuple):
     basis: Any
     tangents: Floats
     rounds: int = 0  # for which this box has been bounded again
+    is_root: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _WarmStart, (None, *self[1:])  # a basis cannot go to another process
@@ -74,25 +82,36 @@ class _Batch(NamedTuple):
 class LinearBounder(Bounder):
     name = "linear programmes"
 
-    def __init__(self, within: Enclosure, model: Model) -> None:
+    def __init__(self, within: Enclosure, model: Model, deadline: float = math.inf) -> None:
         """Raises OverflowError if the model has extreme numbers."""
         self.within, self._n = within, model.n
-        self.model = model = with_squares(model)
-        box = np.append(within.box[0], model.lower[self._n :]), np.append(within.box[1], model.upper[self._n :])
-        defined, rest = definitions(model)
-        self._tape = tape = ModelTape(model, box, (dict(defined), with_products(rest, box)))
+        self._tape, structure = _strengthened(model, within.box)
+        tape, self.model = self._tape, self._tape.model
         if not tape.ordinary.all():
             raise OverflowError
-        self._propagator, self.variables = Propagator(tape), np.arange(model.n)
+        model, self._propagator, self.variables = self.model, Propagator(tape), np.arange(tape.n)
         widest = self._propagator.run(tape.limits[:, : model.n, None], self.variables, np.inf, 0)[:, :, 0]
-        self._relaxation = relaxation = LinearRelaxation(tape, widest)
+        probed = probing.Probing(self._propagator, widest, np.inf, deadline)
+        self._probed_box = self._root = np.fmin(tape.limits, probed.intervals)[:, : model.n]
+        debug.check_box(probing.NAME, model, (-self._root[1], self._root[0]))
+        self.relaxation = relaxation = LinearRelaxation(tape, widest, structure._replace(switched=probed.switched))
+        self.integer = np.pad(model.integer, (0, tape.size - model.n))  # of the slots
+        self._cuts = RootCuts(relaxation, self.integer, probed.implications)
+        self._cuts.finished = int(np.count_nonzero(self.integer & (widest.sum(axis=0) > 0))) < _FEWEST_INTEGERS
+        self.cutting = False  # whether the root is in its rounds of cuts
+        self.tangents = relaxation.envelopes.no_tangents(1)  # at the root
+        self.solution: Floats | None = None  # of the last LP of a node that was kept
         self._programme = LinearProgram()
         self._probed: int | None = None  # the node of the batch that is loaded for strong branching
         self._scale = float(2.0 ** np.frexp(np.abs(relaxation.costs).max())[1])
         self._spans = spans(widest[:, :, None]) + 1e-300
-        binary = np.pad(model.integer, (0, tape.size - model.n)) & (widest.sum(axis=0) <= 1)
-        self._obbt_variables = _in_curved_steps(tape) & ~binary
+        binary = self.integer & (widest.sum(axis=0) <= 1)
+        self._obbt_variables = _variables_below(tape, np.append(*relaxation.envelopes.nonconvex(widest))) & ~binary
+        self._obbt_variables[: model.n] |= (
+            tape.nonlinear[: model.n] & np.isinf(widest[:, : model.n]).any(axis=0) & (model.n <= _MOST_OPEN)
+        )
         self._seconds = self._obbt_seconds = 0.0
+        self._touched = False  # whether the root has tangents at an incumbent
         self._obbt_runs = self._obbt_successes = 0
         rows = len(relaxation.equality)
         self.rule = Pseudocosts(model.integer, model.integer | tape.nonlinear[: model.n], widest[:, : model.n])
@@ -101,8 +120,8 @@ class LinearBounder(Bounder):
         self.warm_start_bytes = 500 + rows + tape.size + relaxation.envelopes.no_tangents(1).nbytes
 
     def root(self) -> Nodes:
-        start = _WarmStart(None, self._relaxation.envelopes.no_tangents(1)[:, 0])
-        return Nodes.root(self._tape.limits[:, self.variables], start, self.rule.notes)
+        start = _WarmStart(None, self.relaxation.envelopes.no_tangents(1)[:, 0], is_root=True)
+        return Nodes.root(self._probed_box, start, self.rule.notes)
 
     def bound(self, nodes: Nodes, target: Target) -> Outcome:
         before, cutoff, tape = effort.spent(), target.cutoff, self._tape
@@ -114,25 +133,41 @@ class LinearBounder(Bounder):
         if not solved.any():
             return Outcome()
         nodes = nodes.pick(solved)
+        is_root = nodes.warm_starts[0].is_root
+        if is_root and target.incumbent is not None and not self._touched:
+            self.relaxation.envelopes.touch(nodes.warm_starts[0].tangents[:, None], self.slots(target.incumbent))
+            self._touched = True
         batch = self._solve(nodes, intervals[:, :, solved], target)
         values[solved] = batch.values
 
         refuted = np.array([solution.status == "infeasible" for solution in batch.solutions])
-        safe = safe_bounds(self._relaxation, batch.polyhedra, self._relaxation.costs[:, None] * ~refuted, batch.duals)
+        safe = safe_bounds(self.relaxation, batch.polyhedra, self.relaxation.costs[:, None] * ~refuted, batch.duals)
         bounds = np.where(refuted, np.where(safe.values > 0, np.inf, -np.inf), self._with_offset(safe.values))
         nodes, alive = self.narrow("the LP's dual bound", nodes, cutoff, bounds=bounds)
         boxes = reduced_cost_bounds(batch.intervals, safe.rises, up(cutoff - bounds))[:, : tape.n]
         nodes, alive = self.narrow("reduced cost tightening", nodes, cutoff, boxes)
-        boxes, again = self._obbt(batch, nodes, alive & batch.optimal, target)
+        cutting = is_root and bool(alive[0] and batch.optimal[0]) and not self._cuts.finished
+        boxes, again = self._obbt(batch, nodes, alive & batch.optimal & (not cutting), target)
         nodes, alive = self.narrow(obbt.NAME, nodes, cutoff, boxes)
 
         scores, separable, exact = self._violations(batch, safe.rises.sum(axis=0), cutoff - nodes.bounds)
         rounds = np.array([start.rounds for start in nodes.warm_starts])
         again |= batch.optimal & separable & (rounds < _SEPARATION_ROUNDS)
+        bases = [solution.basis or old.basis for solution, old in zip(batch.solutions, nodes.warm_starts, strict=True)]
+        if cutting:
+            solution, value = batch.solutions[0], float(batch.values[0])
+            bases[0] = self._cuts.round(self._programme, batch.polyhedra, solution, value, cutoff, self._seconds)
+            again[0], rounds[0] = True, -1
+        if is_root:
+            self._root = nodes.boxes[:, :, 0] if alive[0] else self._root
+            self.tangents = batch.tangents.copy()
+        self.cutting = cutting
         starts = [
-            _WarmStart(solution.basis or old.basis, batch.tangents[:, k].copy(), (old.rounds + 1) * bool(again[k]))
-            for k, (solution, old) in enumerate(zip(batch.solutions, nodes.warm_starts, strict=True))
+            _WarmStart(basis, batch.tangents[:, k].copy(), int(rounds[k] + 1) * bool(again[k]), is_root and again[k])
+            for k, basis in enumerate(bases)
         ]
+        if (alive & batch.optimal).any():
+            self.solution = batch.x[:, np.flatnonzero(alive & batch.optimal)[0]]
         nodes, kept = nodes._replace(warm_starts=objects(starts)), np.flatnonzero(alive)
         points = np.where(batch.optimal, batch.x[: tape.n], np.nan)[:, kept]
         plunge = np.arange(len(kept)) < min(_PLUNGES, self.batch // 2)
@@ -141,8 +176,19 @@ class LinearBounder(Bounder):
         self._seconds += effort.spent() - before
         return Outcome(bounded if len(kept) else None, values, *self._points(batch, nodes, alive, exact))
 
+    def slots(self, x: Floats) -> Floats:
+        """The values of all slots, as a column, at a point of the model that it was given."""
+        return self._tape.values(np.pad(x, (0, self._tape.n - len(x)))[self._tape.free, None])
+
+    def intervals(self, limits: Floats, cutoff: float) -> Floats | None:
+        """Of all slots, as one box, in the part of the root where they keep these limits; None if that is empty."""
+        box = limits.copy()
+        box[:, : self._tape.n] = np.fmin(box[:, : self._tape.n], self._root)
+        found = self._propagator.run(box[:, :, None], np.arange(self._tape.size), cutoff, _FBBT_ROUNDS)
+        return None if propagator.is_empty(found) else found
+
     def _solve(self, nodes: Nodes, intervals: Floats, target: Target) -> _Batch:
-        relaxation, stages = self._relaxation, len(self._tape.stages)
+        relaxation, stages = self.relaxation, len(self._tape.stages)
         entries = _ENTRIES_AN_ENTRY * len(relaxation.columns) * nodes.size
         effort.spend(Work(calls=_CALLS + _CALLS_A_STAGE * stages, entries=entries))
         tangents = np.array([start.tangents for start in nodes.warm_starts]).T.copy()
@@ -159,22 +205,22 @@ class LinearBounder(Bounder):
         return _Batch(intervals, polyhedra, tangents, solutions, optimal, x, duals, values)
 
     def _load(self, polyhedra: Polyhedra, k: int, costs: Floats, basis: Any) -> None:
-        self._programme.load(costs + _tilt(polyhedra.bounds[:, :, k]), *self._relaxation.programme(polyhedra, k), basis)
+        self._programme.load(costs + _tilt(polyhedra.bounds[:, :, k]), *self.relaxation.programme(polyhedra, k), basis)
         self._probed = None
 
     def _probe(self, batch: _Batch, kept: Ints, target: Target, node: int, variable: int, interval: Interval) -> float:
         """Strong branching, on one of the nodes that are kept."""
         k = int(kept[node])
         if self._probed != k:
-            self._load(batch.polyhedra, k, self._relaxation.costs / self._scale, batch.solutions[k].basis)
+            self._load(batch.polyhedra, k, self.relaxation.costs / self._scale, batch.solutions[k].basis)
             self._probed = k
         upper, minus_lower = batch.polyhedra.bounds[:, variable, k].tolist()
         value = self._programme.probe(variable, interval, (-minus_lower, upper), target.context.deadline)
-        return value * self._scale + self._relaxation.offset
+        return value * self._scale + self.relaxation.offset
 
     def _with_offset(self, values: Floats) -> Floats:
         """Rounded down."""
-        offset = self._relaxation.offset
+        offset = self.relaxation.offset
         return np.where(values == np.inf, values, -up(-(values + offset) + 1e-15 * abs(offset)))
 
     def _obbt(self, batch: _Batch, nodes: Nodes, usable: Mask, target: Target) -> tuple[Floats, Mask]:
@@ -185,12 +231,12 @@ class LinearBounder(Bounder):
         if not (usable.any() and self._obbt_variables.any()) or self._obbt_seconds > allowed:
             return boxes, paid
         k = int(np.flatnonzero(usable)[nodes.bounds[usable].argmin()])
-        one = self._relaxation.below(batch.polyhedra, k, target.cutoff)
+        one = self.relaxation.below(batch.polyhedra, k, target.cutoff)
         self._load(one, 0, np.zeros(self._tape.size), batch.solutions[k].basis)
         extremes = obbt.Extremes(self._programme, one.bounds[:, :, 0], self._obbt_variables, _OBBT_REACHED)
         solutions = extremes.solve(batch.x[:, k], _OBBT_SECONDS, target.context.deadline, _tilt(one.bounds[:, :, 0]))
         duals = {side: solution.duals for side, solution in solutions if solution.duals is not None}
-        narrow = obbt.tightened(self._relaxation, one, extremes, duals)[0][:, : self._tape.n]
+        narrow = obbt.tightened(self.relaxation, one, extremes, duals)[0][:, : self._tape.n]
         boxes[:, :, k] = np.fmin(boxes[:, :, k], np.where(self.model.integer, np.floor(narrow), narrow))
         chosen = self._obbt_variables[: self._tape.n]
         shares = spans(boxes[:, chosen, k]) / spans(nodes.boxes[:, chosen, k])
@@ -201,10 +247,12 @@ class LinearBounder(Bounder):
 
     def _violations(self, batch: _Batch, prices: Floats, gaps: Floats) -> tuple[Floats, Mask, Mask]:
         """The branching scores; whether new tangents are worth more than a branching; whether nothing is violated."""
-        envelopes, duals = self._relaxation.envelopes, batch.duals[len(self._relaxation.sums) :]
-        separated = envelopes.separate(batch.intervals, batch.tangents, batch.x, duals)
+        envelopes = self.relaxation.envelopes
+        duals = batch.duals[len(self.relaxation.sums) :][: len(envelopes.targets)]
+        depths = envelopes.separate(batch.intervals, batch.tangents, batch.x, duals)
         np.add.at(prices, envelopes.targets, np.abs(duals))
-        absolute, relative = violations.violations(self._tape, batch.intervals, batch.x)
+        absolute, relative = violations.violations(self._tape, batch.intervals, batch.x, envelopes.needed, depths)
+        separated = depths > 0
         priced = prices * absolute
         guessed = np.minimum(priced.sum(axis=0), 1e100) + 1e-3 * np.fmin(np.abs(batch.values), 1e100)
         gaps = np.where(np.isfinite(gaps), gaps, guessed) + 1e-100
@@ -223,13 +271,32 @@ class LinearBounder(Bounder):
         return [x[: self._n, which[nodes.bounds[which].argmin()]] if len(which) else None for which in choices]
 
 
-def _in_curved_steps(tape: ModelTape) -> Mask:
-    """The variables that a product or a call takes, itself or through sums that are no variables."""
-    curved = np.zeros(tape.size, dtype=bool)
+def _strengthened(model: Model, box: Box) -> tuple[ModelTape, Structure]:
+    def widened(model: Model) -> Box:
+        return np.append(box[0], model.lower[len(box[0]) :]), np.append(box[1], model.upper[len(box[0]) :])
+
+    model = with_squares(without_powers_of_bits(model, box))
+    found = Reformulation(model, widened(model))
+    lines = [line for one in found.perspectives for line in (one.argument, one.scale, one.ratio) if line is not None]
+    rest = with_products(found.rest, widened(found.model))
+    tape = ModelTape(found.model, widened(found.model), (found.defined, rest), lines)
+    perspectives: dict[tuple[Function, int], list[Scaling]] = {}
+    for function, sign, variable, argument, scale, ratio, radius in found.perspectives:
+        slots = tape.slot(argument), tape.slot(scale), False, -1 if ratio is None else tape.slot(ratio)
+        perspectives.setdefault((function, sign), []).append(Scaling(variable, *slots, (radius, radius)))
+    return tape, Structure(perspectives, {}, tape.rows[len(rest.equalities) :][: found.idle].tolist(), found.covered)
+
+
+def _variables_below(tape: ModelTape, slots: Ints) -> Mask:
+    """Those that these slots are, or that they take through steps that are no variables."""
+    found = np.isin(np.arange(tape.size), slots)
     for stage in reversed(tape.stages):
-        inner = curved[stage.targets] & (stage.targets >= tape.n)
-        curved[stage.operands] |= stage.sizes.T @ inner > 0 if isinstance(stage, Sums) else True
-    return curved & (np.arange(tape.size) < tape.n)
+        inner = found[stage.targets] & (stage.targets >= tape.n)
+        if isinstance(stage, Sums):
+            found[stage.operands] |= stage.sizes.T @ inner > 0
+        else:
+            found[stage.operands[np.resize(inner, len(stage.operands))]] = True
+    return found & (np.arange(tape.size) < tape.n)
 
 
 def _tilt(bounds: Floats) -> Floats:

@@ -16,7 +16,7 @@ from popsolve.algebra.arrays import Floats, Ints, ranges
 from popsolve.algebra.exact import Rational
 from popsolve.algebra.outward import EPSILON
 from popsolve.algebra.tape import SUM
-from popsolve.bounds.linear.envelopes import Envelopes
+from popsolve.bounds.linear.envelopes import Envelopes, Structure
 from popsolve.bounds.tape import ModelTape
 from popsolve.highs import Rows
 from popsolve.presolve.debug import cut_off
@@ -33,12 +33,12 @@ class Polyhedra(NamedTuple):
 
 
 class LinearRelaxation:
-    """Its first row is that of the cutoff, which only `below` uses; then come `sums`, and then the envelopes."""
+    """Its first row is that of the cutoff, which only `below` uses; then come `sums`, the envelopes, and the cuts."""
 
-    def __init__(self, tape: ModelTape, widest: Floats) -> None:
+    def __init__(self, tape: ModelTape, widest: Floats, structure: Structure | None = None) -> None:
         """`widest` has the intervals that the slots usually lie in. All steps must be ordinary."""
-        self.tape, self.envelopes, steps = tape, Envelopes(tape, widest), tape.steps
-        sums = np.flatnonzero(steps.kinds == SUM)
+        self.tape, self.envelopes, steps = tape, Envelopes(tape, widest, structure or Structure()), tape.steps
+        sums = np.flatnonzero((steps.kinds == SUM) & self.envelopes.needed[steps.targets])
         self.sums = sums = sums[np.argsort(steps.targets[sums] != tape.objective, kind="stable")]
         targets, counts = steps.targets[sums], np.diff(steps.starts)[sums]
         self._unused = np.append(tape.rows, tape.objective)
@@ -57,7 +57,17 @@ class LinearRelaxation:
         self.equality = np.append(inner | (tape.limits[0, targets] == 0), np.zeros(len(self.envelopes.lengths), bool))
         self.columns = np.append(columns, self.envelopes.columns)
         self.starts = np.append(0, np.cumsum(np.append(lengths, self.envelopes.lengths)))
+        self.first_cut = len(self.equality)
+        self.set_cuts(Rows.none())
+
+    def set_cuts(self, cuts: Rows) -> None:
+        """They must hold, with their floats as they are, in all boxes from now on."""
+        self.cuts, starts = cuts, self.starts[: self.first_cut + 1]
+        self.equality = np.append(self.equality[: self.first_cut], cuts.equality)
+        self.columns = np.append(self.columns[: starts[-1]], cuts.columns)
+        self.starts = np.append(starts, starts[-1] + cuts.starts[1:])
         self.row_of = np.repeat(np.arange(len(self.equality)), np.diff(self.starts))
+        vars(self).pop("gather", None)
 
     @cached_property
     def gather(self) -> sparse.csr_array:
@@ -69,9 +79,9 @@ class LinearRelaxation:
         values, floors = self.envelopes.rows(bounds, tangents)
         count, own = bounds.shape[2], bounds.copy()
         own[:, self._unused] = 0.0
-        found = Polyhedra(
-            np.vstack([self._values.repeat(count, 1), values]), np.vstack([self._floors.repeat(count, 1), floors]), own
-        )
+        values = np.vstack([self._values.repeat(count, 1), values, self.cuts.values[:, None].repeat(count, 1)])
+        floors = np.vstack([self._floors.repeat(count, 1), floors, self.cuts.floors[:, None].repeat(count, 1)])
+        found = Polyhedra(values, floors, own)
         self._check(found, bounds)
         return found
 
@@ -102,5 +112,5 @@ class LinearRelaxation:
         terms, floors = polyhedra.values[:, inside] * x[self.columns], polyhedra.floors[:, inside]
         totals = _DEBUG_TOLERANCE * np.abs(floors) - floors
         np.add.at(totals, self.row_of, terms + _DEBUG_TOLERANCE * np.abs(terms))
-        for row in np.nonzero(totals[len(self.sums) :] < 0)[0][:1]:
+        for row in np.nonzero(totals[len(self.sums) : self.first_cut] < -1e-20)[0][:1]:
             cut_off("an envelope of the LP relaxation", f"a row about slot {self.envelopes.targets[row]} is broken")

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from popsolve.algebra.arrays import Floats
+from popsolve.algebra.arrays import Floats, Mask
 from popsolve.bounds.tape import Calls, ModelTape, Products, Sums
 
 _LARGEST = 1e30  # stands for infinity where only sizes are compared
 
 
-def violations(tape: ModelTape, bounds: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """Of each slot: absolutely, and relative to its range."""
+def violations(tape: ModelTape, bounds: Floats, x: Floats, needed: Mask, depths: Floats) -> tuple[Floats, Floats]:
+    """Of each slot: absolutely, and relative to its range. `depths` has by how much new tangents would cut x off."""
     misses = np.zeros_like(x)
     for stage in tape.stages:
         if isinstance(stage, Products):
             misses[stage.targets] = x[stage.targets] - x[stage.left] * x[stage.right]
         elif isinstance(stage, Calls):
             misses[stage.targets] = x[stage.targets] - stage.function.value(np, x[stage.operands])
-    misses = np.fmin(np.abs(misses), _LARGEST)
+    misses = np.fmin(np.maximum(np.where(needed[:, None], np.abs(misses), 0.0), depths), _LARGEST)
     sizes = np.abs(x) + misses
     return misses, misses / (np.minimum(bounds[0] + bounds[1], 1 + sizes) + 1e-4 * sizes + misses + 1e-9)
 

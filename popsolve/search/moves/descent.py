@@ -98,24 +98,32 @@ def descend(search: Search, count: int, work: float = math.inf) -> None:
     stop, made, repeats = effort.spent() + work, 0, 0
     points, known, context, before = search.points, search.known, search.context, search.known.primal_bound
     search.journal.on_start("local search")
-    hints = [] if points.endpoints else [search.start, *_far_starts(search)]
+    hints = [] if points.endpoints else [_first_start(search), *_far_starts(search)]
     deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
     best = search.point if known.points and not hints else None
     ends = multistart(points.local, *known.box, hints, count, context.rng, deadline, best)
     while made < len(hints) or effort.spent() < stop or points.budget > 0:
         with context.descending():
             start = effort.spent()
-            if (x := next(ends, None)) is None:
+            with points.allowance():
+                x = next(ends, None)
+            if x is None:
                 break
             made, points.descent_seconds = made + 1, effort.spent() - start
             value, tied = known.primal_bound, points.offer(x)
             repeats = 0 if known.primal_bound < value - TIE * known.size else repeats + tied
             if search.done or (hints and repeats >= _REPEATS and made >= len(hints) and len(known.points) == 1):
                 break
-    if known.primal_bound < before and search.model.integer.any() and not search.done:
+    if known.primal_bound < before and search.model.integer.any() and not (search.done or search.prefers_lp):
         points.improve(deadline, max(stop - effort.spent(), 0.0))
     if known.primal_bound < before - TIE * known.size or not (known.points or before < math.inf or made == 0):
         search.journal.on_step(f"local search from {made} start{'s' * (made > 1)}", None)
+
+
+def _first_start(search: Search) -> Floats:
+    """A small model can afford a start that comes to nothing."""
+    regular = search.model.n > MEDIUM and search.options.refine != "none"
+    return search.points.local.regular_start(search.start, *search.known.box) if regular else search.start
 
 
 def _far_starts(search: Search) -> list[Floats]:

@@ -23,6 +23,7 @@ _EXTRA_ADAPTIVE_ORDERS = 4  # more, since its orders are small steps
 # Shares of the other moves' work.
 _SHARE = 0.5  # as a rule
 _TRAILING_SHARE = 0.2  # while a tree without SDPs does best
+_LP_FIRST_SHARE = 0.04  # on a model that suits LPs far better
 _OFF_COURSE_SHARE = 1.0  # while no tree is on course
 _FIRST_OFF_COURSE_SHARE = 4.0  # likewise, before the first relaxation
 _SETBACK = 3  # divides them whenever a higher order gives a worse bound
@@ -90,6 +91,8 @@ class RootRelaxations(Move):
             return math.inf
         journal = self.journal
         start = -CHEAP if self.search.model.links and not self.options.relaxation else CHEAP  # estimators start weak
+        if self.search.prefers_lp and not self.options.relaxation:
+            return _LP_FIRST_SHARE * others - CHEAP
         share = _SHARE if journal.semidefinite else _TRAILING_SHARE
         share = share if journal.on_course else _OFF_COURSE_SHARE if journal.roots else _FIRST_OFF_COURSE_SHARE
         return (start + share * others) / _SETBACK**self._setbacks

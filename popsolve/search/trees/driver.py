@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from popsolve import effort
 from popsolve.algebra.arrays import Floats
 from popsolve.bounds import transfer
 from popsolve.bounds.branching.interface import Bounder, Target
+from popsolve.bounds.branching.pseudocosts import WHOLE
 from popsolve.bounds.branching.tree import Found, Tree
 from popsolve.bounds.branching.zones import Zones
 from popsolve.bounds.evidence import DualBound
+from popsolve.bounds.linear.bounder import LinearBounder
 from popsolve.search import forms
+from popsolve.search.sizes import LARGE
 from popsolve.search.state import Search
+from popsolve.search.trees.sub_mips import SubMipTurns
 
 BRANCHING = "branch and bound"
 _CANDIDATE_SHARE = 0.1  # of a tree's work, for local searches from candidates that come to nothing
 _GUESS_SHARE = 0.06  # likewise, for those from the solutions of its relaxations
+_MOST_DIVED = 150  # variables; on more, sub-MIPs take the place of dives from those solutions
 _FIRST_GUESS = 0.5  # seconds of work before that share begins
 
 
@@ -29,6 +36,11 @@ class Driver:
         self.tree = Tree(bounder, zones, empty)
         self.given_cutoff = math.inf  # by another process
         self._candidate_budget, self._guess_budget = 0.0, -_GUESS_SHARE * _FIRST_GUESS
+        self._sub_mips = None
+        if isinstance(bounder, LinearBounder) and inner.model.integer.any() and not empty:
+            self._sub_mips = (
+                SubMipTurns(search, inner, bounder, self._report) if search.options.refine != "none" else None
+            )
 
     @property
     def cutoff(self) -> float:
@@ -50,9 +62,17 @@ class Driver:
             if tree.zones is not None:
                 tree.zones.update(search.known.points, search.known.primal_bound - search.tolerance / 2)
             incumbent = self.inner.point if self.inner.known.points else None
+            before = effort.spent()
             with search.context.timing("solve"):
                 found = tree.step(Target(self.cutoff, search.context, search.goal().size, incumbent))
+            seconds = effort.spent() - before
+            if (
+                search.model.n > LARGE and search.known.dual_bound < tree.least
+            ):  # a heuristic may outlast the time limit
+                search.known.accept(self.bound)
             self._follow(found)
+            if self._sub_mips is not None and not (tree.finished or search.closes(tree.least)):
+                self._sub_mips.after(seconds, self.cutoff)
             if search.closes(tree.least) and not search.listing:
                 return
 
@@ -65,15 +85,19 @@ class Driver:
         if found.candidate is not None and (self._candidate_budget > 0 or found.last_chance):
             self._candidate_budget -= self._descend(found.candidate, seems_feasible=True)
         elif found.guess is not None and (self.search.points.budget > 0 or self._guess_budget > 0):
-            self._guess_budget -= self._descend(found.guess)
+            whole = np.abs(found.guess - np.round(found.guess))[: self.inner.model.n][self.inner.model.integer] <= WHOLE
+            if self._sub_mips is None or self.inner.model.n <= _MOST_DIVED or whole.all():
+                self._guess_budget -= self._descend(found.guess)
         for x in found.feasible:
             self.adopt(x)
 
     def _descend(self, x: Floats, seems_feasible: bool = False) -> float:
         """Gives the seconds of work, if it was in vain."""
         points, before, start = self.inner.points, self.search.known.primal_bound, effort.spent()
-        if not (seems_feasible and self.inner.model.integer.all() and points.offer(x, BRANCHING)):
-            points.refine(x)
+        model = self.inner.model
+        if not (seems_feasible and model.integer.all() and points.offer(x, BRANCHING)):
+            held = model.integer & (self._sub_mips is not None and model.n > _MOST_DIVED)
+            points.refine(x, np.where(held, np.round(x), model.lower), np.where(held, np.round(x), model.upper))
         self._report()
         return 0.0 if self.search.known.primal_bound < before else effort.spent() - start
 

@@ -20,8 +20,11 @@ from popsolve.search.moves.tightening import tighten
 from popsolve.search.state import Search
 from popsolve.search.trees.driver import Driver
 
+_MOST_ORDERED_TERMS = 5000  # of a model that is searched for symmetries
+
 # For intervals.
 _MOST_DIMENSIONS = 20  # variables that are branched on
+_MOST_VARIABLES = 400  # with those that equalities give
 _FEWEST_DIMENSIONS = 4  # up to so many, nothing can compete with them
 _SLOWEST_BOX = 1e-3  # seconds
 
@@ -44,7 +47,9 @@ _DENSE = 4  # products for each variable; with so many and no curved constraint,
 
 
 def cheap_trees(search: Search) -> Iterator[Driver]:
-    model, within = search.model if search.listing else ordered(search.model), search.known.enclosure
+    model, within = search.model, search.known.enclosure
+    if not search.listing and model.size <= _MOST_ORDERED_TERMS:
+        model = ordered(model)
     products = {m for terms in model.polynomials() for m in terms if len(m) > 1}
     if _suits_cuts(search, products):
         yield Driver(search, search, CuttingBounder(within, model, search.options.seed))
@@ -61,13 +66,14 @@ def cheap_trees(search: Search) -> Iterator[Driver]:
     if inner is not search and search.form is not None and inner.form is not None:
         model, within = inner.form.with_rows_of(model, search.form), inner.known.enclosure
     with contextlib.suppress(OverflowError):
-        if model.n - model.nodes - len(model.equalities) <= 3 * _MOST_DIMENSIONS:
+        freedom = model.n - len(model.links) - len(model.equalities)
+        if freedom <= 3 * _MOST_DIMENSIONS and model.n - model.nodes <= _MOST_VARIABLES:
             affine = AffineBounder(within, model)
             if 0 < affine.dimension <= _MOST_DIMENSIONS and affine.box_work.seconds <= _SLOWEST_BOX:
                 yield Driver(search, inner, affine)
                 if affine.dimension <= _FEWEST_DIMENSIONS:
                     return
-        yield Driver(search, inner, LinearBounder(within, model))
+        yield Driver(search, inner, LinearBounder(within, model, search.context.deadline))
 
 
 def _suits_cuts(search: Search, products: set[tuple[int, ...]]) -> bool:
