@@ -16,6 +16,8 @@ from popsolve.modelling.builders import least_squares, psd, quadratic, variables
 from popsolve.modelling.problem import Problem
 
 MAX_TERMS = 5_000_000  # of a generated problem
+_RADIO_FACTOR = 1.9  # over the root of the number of sensors: a range that gives each about ten neighbours
+_LEAST_NEIGHBOURS = 4  # of a sensor, whatever the range
 
 
 def _rosenbrock(n: int, sign: str = "free") -> Problem:
@@ -108,6 +110,32 @@ def _bmi(n: int, rng: random.Random, m: int | None = None, k: int | None = None)
     return Problem(minimize=s, subject_to=psd(s * np.eye(k) - sum(_symmetric(k, rng) * p for p in products)))
 
 
+def _sensor_network(n: int, rng: random.Random, noise: float = 0.02, radio: float | None = None) -> Problem:
+    """Sensors in the unit square, anchors at its corners, and the distances of those that are within radio range."""
+    radio = radio or min(1.5, _RADIO_FACTOR / math.sqrt(n + 4))
+    _check_size(n, 1, round(30 * n * min(n, math.pi * radio**2 * n)))
+    true = np.array([[rng.random(), rng.random()] for _ in range(n)] + [[0, 0], [0, 1], [1, 0], [1, 1]])
+    x, y = variables("x", n, lower=0, upper=1), variables("y", n, lower=0, upper=1)
+    places, pairs = [*zip(x, y, strict=True), *true[n:].astype(int).tolist()], set()
+    for i in range(n):
+        distances = np.hypot(*(true - true[i]).T)
+        near = np.append(np.flatnonzero(distances <= radio), np.argsort(distances)[: 1 + _LEAST_NEIGHBOURS])
+        pairs.update((min(i, j), max(i, j)) for j in near.tolist() if j != i)
+    residuals = []
+    for i, j in sorted(pairs):
+        measured = math.dist(true[i], true[j]) * (1 + noise * rng.gauss(0, 1))
+        residuals.append(sum((a - b) ** 2 for a, b in zip(places[i], places[j], strict=True)) - measured**2)
+    return Problem(minimize=least_squares(residuals))
+
+
+def _optimal_control(n: int) -> Problem:
+    """Coleman and Liao's: n Euler steps of y' = y^2 - u from y = 1, at the cost of the mean of y^2 + u^2."""
+    _check_size(n, 2, 6 * n)
+    y, u = [1, *variables("y", n - 1)], list(variables("u", n - 1))
+    steps = [n * (y[i + 1] - y[i]) == y[i] ** 2 - u[i] for i in range(n - 1)]
+    return Problem(minimize=least_squares([*y[: n - 1], *u]) / n, subject_to=steps)
+
+
 def _symmetric(n: int, rng: random.Random) -> Any:
     """With standard normal entries."""
     matrix = np.zeros((n, n))
@@ -144,6 +172,10 @@ def _positive(kind: type, most: float, expected: str) -> Callable[[Any], Any]:
     return parse
 
 
+def _share(value: Any) -> float:
+    return 0.0 if str(value) in ("0", "0.0") else float(_positive(float, 1, "a number from 0 to 1")(value))
+
+
 _count = _positive(int, math.inf, "a whole number of at least 1")
 
 _FAMILIES: dict[str, tuple[Callable[..., Problem], str]] = {
@@ -157,6 +189,8 @@ _FAMILIES: dict[str, tuple[Callable[..., Problem], str]] = {
     "copositive": (_copositive, "the same for a nearly copositive matrix, which is copositive if the minimum is >= 0"),
     "cubic-chain": (_cubic_chain, "random cubic form over [0, 1]^N, with x[i]*x[i+1] >= 0.5"),
     "bmi": (_bmi, "least largest eigenvalue of a random bilinear matrix"),
+    "sensor-network": (_sensor_network, "the places of N sensors, by least squares on noisy distances; degree 4"),
+    "optimal-control": (_optimal_control, "N steps of y' = y^2 - u, at the least mean of y^2 + u^2"),
 }
 FAMILIES = {name: about for name, (_, about) in _FAMILIES.items()}
 
@@ -170,6 +204,11 @@ PARAMETERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "density": (
         _positive(float, 1, "a number above 0 and at most 1"),
         "cubic-chain: the share of the cubic monomials that appear (default 0.4)",
+    ),
+    "noise": (_share, "sensor-network: the relative standard deviation of a distance (default 0.02)"),
+    "radio": (
+        _positive(float, 1.5, "a number above 0 and at most 1.5"),
+        "sensor-network: the range within which distances are known (default: about ten neighbours)",
     ),
     "m": (_count, "bmi: the number of y variables (default N)"),
     "k": (_count, "bmi: the size of the matrix (default N)"),

@@ -78,9 +78,12 @@ class Rows(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """With the status "infeasible", `duals` is a ray. With "unknown", x is None or merely feasible."""
+    """With the status "infeasible", `duals` is a ray. With "unknown", x is None or merely feasible.
 
-    status: Literal["optimal", "infeasible", "unknown"]
+    A solve that has used up its work is "unfinished", and can go on from its basis.
+    """
+
+    status: Literal["optimal", "infeasible", "unfinished", "unknown"]
     value: float
     x: Floats | None = None
     duals: Floats | None = None
@@ -95,7 +98,7 @@ class LinearProgram:
 
         self._highs: Any = highspy.Highs()
         self._set(output_flag=False, threads=1, presolve="off", simplex_dual_edge_weight_strategy=_DEVEX)
-        self._loaded, self._scales = False, np.zeros(0)
+        self._loaded, self._is_paused, self._scales = False, False, np.zeros(0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LinearProgram, ()
@@ -113,7 +116,7 @@ class LinearProgram:
             *(floors, np.where(rows.equality, floors, np.inf)),
             *(rows.starts[:-1].astype(np.int32), rows.columns.astype(np.int32), values, np.zeros(len(costs), np.int32)),
         )
-        self._loaded = status.name != "kError"
+        self._loaded, self._is_paused = status.name != "kError", False
         if basis is not None and self._loaded:
             self._highs.setBasis(basis)
 
@@ -145,6 +148,16 @@ class LinearProgram:
             points.append(np.array(highs.getSolution().col_value))
         return points, status in ("kOptimal", "kInfeasible")
 
+    def pause_after(self, seconds: float) -> None:
+        """Of work, in the next solve of what is loaded."""
+        pivots = int(seconds / Work(pivots=self._pivot_rows()).seconds)
+        if pivots < _ITERATIONS + _ITERATIONS_A_ROW * len(self._scales):
+            self._is_paused = True
+            self._set(simplex_iteration_limit=pivots)
+
+    def _pivot_rows(self) -> float:
+        return min(len(self._scales), _DENSE_ROWS + _SPARSE_SHARE * len(self._scales)) + _PIVOT_ROWS
+
     def sharpen(self) -> None:
         """For a solution that is itself wanted, and not only its bound."""
         self._set(primal_feasibility_tolerance=_SHARP_TOLERANCE, dual_feasibility_tolerance=_SHARP_TOLERANCE)
@@ -163,6 +176,9 @@ class LinearProgram:
         if status == "kInfeasible":
             _, exists, ray = highs.getDualRay()
             return Solution("infeasible", np.inf, None, ray * self._scales) if exists else Solution("unknown", -np.inf)
+        if status == "kIterationLimit" and self._is_paused:
+            duals = np.nan_to_num(highs.getSolution().row_dual) * self._scales
+            return Solution("unfinished", -np.inf, None, duals, highs.getBasis())
         feasible = status and highs.solutionStatusToString(highs.getInfo().primal_solution_status) == "Feasible"
         return Solution("unknown", -np.inf, np.array(highs.getSolution().col_value) if feasible else None)
 
@@ -191,8 +207,7 @@ class LinearProgram:
             self._set(threads=0)
             highs.run()
         rows, pivots = len(self._scales), self._count("simplex_iteration_count")
-        touched = min(rows, _DENSE_ROWS + _SPARSE_SHARE * rows)
-        effort.spend(Work(calls=_CALLS, pivots=_SETUP_PIVOTS * rows + pivots * (touched + _PIVOT_ROWS)))
+        effort.spend(Work(calls=_CALLS, pivots=_SETUP_PIVOTS * rows + pivots * self._pivot_rows()))
         return str(highs.getModelStatus().name)
 
     def _count(self, name: str) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Collection, Iterable
 
-_BUDGET = 20_000_000  # neighbours that the elimination may copy; what is then left becomes one clique
+_BUDGET = 6_000_000  # neighbours that the elimination may copy; what is then left becomes one clique
 _FREE_DEGREE = 20  # up to so many neighbours cost nothing, so that a long chain is never cut short
 _LARGEST_GROUP = 1500  # a larger one is not written out as edges, but goes into that last clique
 

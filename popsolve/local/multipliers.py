@@ -1,4 +1,7 @@
-"""Multipliers that are exact where a bound needs them to be: from one Newton step on the KKT system, in rationals."""
+"""Multipliers that are exact where a bound needs them to be: from one Newton step on the KKT system, in rationals.
+
+A large model gets them in floats.
+"""
 
 from __future__ import annotations
 
@@ -7,18 +10,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from popsolve.algebra import exact, linear
-from popsolve.algebra.arrays import Floats
+from popsolve.algebra.arrays import Floats, largest
 from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.bounds.convexity.lagrangian import rows_of
+from popsolve.feasibility.jacobians import least_norm, unit_rows
 from popsolve.feasibility.links import Taylor
+from popsolve.highs import LinearProgram, Rows
 from popsolve.presolve.model import Model, Ranges
 
 _ACTIVE_TOLERANCE = 1e-6  # the relative distance within which a row counts as active
 _MOST_CHANGES = 12  # of the active set
 _CONCAVITY_TOLERANCE = 1e-9  # an eigenvalue this far below 0, against the largest, is no rounding error
+_STATIONARY = 1e-7  # relative: a larger reduced gradient shows that multipliers are wrong
+_TILT = 1e-8  # of the costs, away from an open side, as for any safe LP bound
+_MOST_VARIABLES = 200  # of a model whose multipliers are made exact
+_MOST_TERMS = 20_000  # likewise
 _MOST_UNKNOWNS = 260  # variables and multipliers in the exact KKT system
 _NNLS_ITERATIONS = 30  # for each multiplier
 
@@ -31,14 +41,19 @@ def kkt_points(
     if (tangents := _tangent_rows(model, point)) is None:
         return
     model = replace(model, equalities=tangents + model.equalities, links=[])
+    if model.n > _MOST_VARIABLES or model.size > _MOST_TERMS:
+        if (estimate := _sparse_estimate(model, x, deadline)) is not None:
+            yield point, estimate
+        return
     rows, equalities = rows_of(model, ranges), len(model.equalities)
     guess = _estimate(model, rows, x)
     if guess is None:
         return
     for _ in range(_MOST_CHANGES):
-        if time.monotonic() > deadline or model.n + len(guess) > _MOST_UNKNOWNS:
+        if time.monotonic() > deadline:
             return
-        if (solved := _newton_step(model, rows, point, guess)) is None:
+        if model.n + len(guess) > _MOST_UNKNOWNS or (solved := _newton_step(model, rows, point, guess)) is None:
+            yield point, guess
             return
         reached, multipliers = solved
         if wrong := [k for k, y in multipliers.items() if k >= equalities and y < 0]:
@@ -98,6 +113,34 @@ def _estimate(model: Model, rows: list[Terms], x: Floats) -> dict[int, Rational]
     return {k: exact.rational(y[k]) for k in order}
 
 
+def _sparse_estimate(model: Model, x: Floats, deadline: float) -> dict[int, Rational] | None:
+    """By least squares on the active rows; where those are degenerate, from the LP of the model's tangents."""
+    functions = Functions([model.objective, *model.equalities, *model.inequalities], model.n)
+    slopes = csr_array((functions.jacobian(x), functions.first), (functions.count, model.n))
+    values, sizes = (part[1:] for part in functions.measure(x))
+    if not np.isfinite(slopes.data).all():
+        return None
+    gradient, (matrix, weights) = slopes[[0]].toarray()[0], unit_rows(slopes[1:])
+    equality = np.arange(len(values)) < len(model.equalities)
+    active = np.flatnonzero(equality | (values <= _ACTIVE_TOLERANCE * np.maximum(sizes, 1 / weights)))
+    near = _ACTIVE_TOLERANCE * np.maximum(np.abs(x), 1.0)
+    below, above, matrix = x - model.lower > near, model.upper - x > near, matrix[active]
+    y = least_norm(csr_array(matrix[:, below & above].T))(gradient[below & above]) if len(active) else np.zeros(0)
+    reduced, scale = gradient - matrix.T @ y, largest(gradient) or 1.0
+    wrong = np.concatenate([reduced[below], -reduced[above], -y[~equality[active]]])
+    if wrong.max(initial=0.0) > _STATIONARY * scale:
+        programme, radii = LinearProgram(), np.maximum(np.abs(x), 1.0)
+        tilt = _TILT * (1.0 * np.isinf(model.lower) - np.isinf(model.upper))
+        rows = Rows(matrix.indptr, matrix.indices, matrix.data, -(values * weights)[active], equality[active])
+        programme.load(gradient / scale + tilt, np.fmax(model.lower - x, -radii), np.fmin(model.upper - x, radii), rows)
+        programme.sharpen()
+        if (solution := programme.solve(deadline)).status != "optimal" or solution.duals is None:
+            return None
+        y = solution.duals * scale
+    y = np.where(equality[active], y, np.maximum(y, 0.0)) * weights[active]
+    return {k: exact.rational(value) for k, value in zip(active.tolist(), y.tolist(), strict=True) if value}
+
+
 def _newton_step(
     model: Model, rows: list[Terms], point: list[Rational], guess: dict[int, Rational]
 ) -> tuple[list[Rational], dict[int, Rational]] | None:
@@ -112,6 +155,8 @@ def _newton_step(
         for i, c in gradient.items():
             system[i][n + k] = -c
     columns = [*range(n), *(n + k for k in guess), constant]
+    if not linear.is_affordable(system, len(columns)):
+        return None
     pivots = linear.echelon(system, columns)
     if constant in pivots:  # dependent rows may disagree in their last digits, and only the multipliers matter
         pivots = linear.echelon(system[:n], columns)

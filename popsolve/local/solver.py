@@ -41,6 +41,11 @@ class LocalSolver:
         with np.errstate(all="ignore"):
             return self._continuous.assess(np.asarray(x, dtype=float))[1:]
 
+    def settled(self, x: Floats) -> Floats:
+        """With whole integers, and the nodes at their values."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self._continuous.smooth.complete(self._integers.rounded(x)))
+
     def regular_start(self, start: Floats, lower: Floats, upper: Floats) -> Floats:
         """Without the poles, and the broken rows that have no slope, on which a start such as 0 often lies."""
         smooth = self._continuous.smooth
@@ -67,8 +72,7 @@ class LocalSolver:
         start = np.nan_to_num(np.asarray(start, dtype=float), posinf=_LARGEST_START, neginf=-_LARGEST_START)
         start = np.clip(start, lower, upper)
         if self.method == "none":
-            with np.errstate(all="ignore"):
-                return np.nan_to_num(self._continuous.smooth.complete(self._integers.rounded(start)))
+            return self.settled(start)
         with np.errstate(all="ignore"):
             if (self.model.integer & (lower < upper)).any():
                 x = self._integers.search(start, lower, upper, deadline).x

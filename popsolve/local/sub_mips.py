@@ -176,25 +176,7 @@ class SubMips:
             costs = _OBJECTIVE_WEIGHT * costs + self._binary * (1 - 2 * centre)
         programme = LinearProgram()
         programme.load(costs, lower, upper, rows.pick(np.isfinite(rows.floors)))
-        import time
-
-        t = time.time()
-        w = effort.spent()
-        r = programme.search(self._bounder.integer, kind.seconds, deadline)
-        import os
-
-        if os.environ.get("V"):
-            print(
-                "   ",
-                kind.integers,
-                kind.terms,
-                f"{time.time() - t:.2f} {effort.spent() - w:.2f}",
-                len(r[0]),
-                r[1],
-                cutoff,
-                r[0] and relaxation.costs @ r[0][-1] + relaxation.offset,
-            )
-        return r
+        return programme.search(self._bounder.integer, kind.seconds, deadline)
 
     def _other_than_tried(self) -> Rows:
         """Each assignment of the binaries that was tried is cut off, unless there are other integers too."""

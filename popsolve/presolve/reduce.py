@@ -21,11 +21,19 @@ from popsolve.modelling.problem import Problem
 from popsolve.presolve import debug
 from popsolve.presolve.align import align, minimise_out
 from popsolve.presolve.discrete import find_two_valued, spins_to_bits
+from popsolve.presolve.faces import without_zero_lines
 from popsolve.presolve.frame import Frame, reframed
 from popsolve.presolve.model import FAR_INTEGER, Model, Ranges, rounded_outward
 from popsolve.presolve.objective import eliminate_objective
 from popsolve.presolve.rewrite import Rewritten, rewrite
-from popsolve.presolve.substitute import Images, cancel_terms, drop_contradictions, fix_variables, pair_inequalities
+from popsolve.presolve.substitute import (
+    Images,
+    cancel_terms,
+    drop_contradictions,
+    fix_variables,
+    pair_inequalities,
+    round_sides,
+)
 
 _LONGEST_NAME = 40  # characters
 
@@ -184,6 +192,8 @@ def form_of(rewritten: Rewritten, plain: bool = False, view: View = "expanded") 
     if not plain:
         form = form.after("the pairing of inequalities", pair_inequalities(form.model), {})
         form = form.after("the cancellation of terms", cancel_terms(form.model), {})
+        form = form.after("the rounding of rows over integers", round_sides(form.model), {})
+        form = form.after("facial reduction", without_zero_lines(form.model), {})
     spins = {i for k, v in enumerate(problem.variables) if v.domain == "spin" for i in exact.support(form.images[k])}
     form = form.after("the detection of two-valued variables", *spins_to_bits(*find_two_valued(form.model, spins)))
     return form.after("the removal of fixed variables", *fix_variables(form.model)).consistent()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -103,6 +104,17 @@ def pair_inequalities(model: Model) -> Model:
         opposite = seen.pop(frozenset((monomial, -c) for monomial, c in g.items()), None)
         (inequalities if opposite is None else equalities).append(g)
     return replace(model, inequalities=inequalities[::-1], equalities=equalities)
+
+
+def round_sides(model: Model) -> Model:
+    """An inequality over integers alone moves in whole steps, so 2 i + 4 j >= 4.0000001 says 2 i + 4 j >= 6."""
+
+    def rounded(g: Terms) -> Terms:
+        step = model.step(g) if () in g else 0
+        excess = g[()] - step * math.floor(g[()] / step) if step else 0
+        return exact.add(g, exact.affine(-excess)) if excess else g
+
+    return replace(model, inequalities=list(map(rounded, model.inequalities))) if model.integer.any() else model
 
 
 def cancel_terms(model: Model) -> Model:

@@ -61,15 +61,17 @@ class Hierarchy:
     order: int
     odd: bool = False  # half an order more, for a box: its linear bounds times the moment matrices
     raised: tuple[tuple[int, ...], ...] = ()  # sets of the model's variables that get order 2
+    largest: int = 0  # if lean: the most variables of a clique, where a chordal graph would need more
 
     @property
     def degree(self) -> int:
         return 2 * self.order + self.odd
 
     def __str__(self) -> str:
-        return f"{self.kind} relaxation of order {self.degree / 2:g}" + (
-            f", and of order 2 on {len(self.raised)} clique{'s' * (len(self.raised) > 1)}" if self.raised else ""
-        )
+        text = f"{self.kind} relaxation of order {self.degree / 2:g}"
+        if self.raised:
+            text += f", and of order 2 on {len(self.raised)} clique{'s' * (len(self.raised) > 1)}"
+        return f"{text}, on cliques of {self.largest}" if self.largest else text
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,8 +175,8 @@ def _design(scaled: Scaled, hierarchy: Hierarchy, framing: Framing, options: Opt
         constraints = strengthened(scaled, slacks, order, pairs, framing.point)
     if scaled.model.degree > hierarchy.degree:
         return None
-    find = {"dense": lasserre.dense_cliques, "lean": lasserre.lean_cliques}.get(hierarchy.kind, lasserre.sparse_cliques)
-    cliques = find(constraints)
+    find = lasserre.dense_cliques if hierarchy.kind == "dense" else lasserre.sparse_cliques
+    cliques = lasserre.lean_cliques(constraints, hierarchy.largest) if hierarchy.kind == "lean" else find(constraints)
     # Products of bounds, and bounds that the user never stated, would fill in the supports of the thin hierarchies.
     stated = {i for i, origin in enumerate(scaled.origins) if framing.derived is None or not framing.derived[origin]}
     if hierarchy.kind == "adaptive":

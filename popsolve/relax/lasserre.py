@@ -20,11 +20,12 @@ def sparse_cliques(constraints: Constraints) -> Cliques:
     return Cliques(len(constraints.rules.kinds), [constraints.objective], tied)
 
 
-def lean_cliques(constraints: Constraints) -> Cliques:
+def lean_cliques(constraints: Constraints, most: int = 0) -> Cliques:
     """Only monomials tie variables. A constraint that then fits no clique is multiplied by a number alone."""
     loose = [constraints.objective, *(h for h, _ in constraints.equalities)]
     loose += [entry for weight in constraints.weights for row in weight for entry in row]
-    return Cliques(len(constraints.rules.kinds), loose, map(set, constraints.rules.pairs))
+    short = [variables for terms in loose[1:] if len(variables := exact.support(terms)) <= most] if most else []
+    return Cliques(len(constraints.rules.kinds), loose, [*map(set, constraints.rules.pairs), *short], most)
 
 
 def lasserre(

@@ -68,7 +68,7 @@ class Points:
 
     def allowance(self) -> AbstractContextManager[None]:
         """For one local search. A search among integers can go on for very long, and one in vain often does."""
-        if not self.model.integer.any() and not self.known.points:
+        if not self.model.integer.any() and not (self.known.points and self.descent_seconds):
             return effort.allowance(math.inf)
         share = _ALLOWED_SHARE * effort.spent()
         return effort.allowance(max(_ALLOWED_SECONDS, share, 0.0 if self.model.integer.any() else self.descent_seconds))

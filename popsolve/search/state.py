@@ -94,6 +94,16 @@ class Search:
             model.links or (model.integer.any() and (len(curved) < _CURVED * model.n or not model.integer.all()))
         )
 
+    @cached_property
+    def prefers_sdp(self) -> bool:
+        """On a large continuous model whose factors are also squared, as in power flow, McCormick's rows say little."""
+        model = self.model
+        if model.n <= LARGE or model.links or model.integer.any():
+            return False
+        products = {m for terms in model.polynomials() for m in terms if len(m) > 1}
+        mixed = {i for m in products if m[0] != m[-1] for i in m}
+        return bool(model.matrices) or sum((i, i) in products for i in mixed) > _CURVED * len(mixed)
+
     @property
     def boxed(self) -> bool:
         return self.known.enclosure.is_finite

@@ -18,6 +18,10 @@ from popsolve.bounds.evidence import DualBound, Enclosure
 from popsolve.presolve.links import affine_parts
 from popsolve.presolve.model import Model, Ranges
 
+_SMALL_FORM = 30  # variables, up to which a quadratic is always minimised exactly
+_LARGEST_EXACT_FORM = 200  # and beyond which it never is
+_CHARPOLY_FACTOR = 4  # the exact test of convexity costs so many eliminations
+
 
 def rows_of(model: Model, ranges: Ranges) -> list[Terms]:
     """The equalities, and then the inequalities and bounds, each >= 0."""
@@ -74,12 +78,37 @@ def _least(terms: Terms, calls: dict[int, Calls], box: Box, near: Sequence[Ratio
         if (least := _least(exact.add(high, exact.affine(0, -slope, i)), own, box, near)) is None:
             return None
         quadratic = exact.add(quadratic, exact.affine(least, slope, i))
-    return _least_quadratic(quadratic, variables)
+    least = _least_by_squares(quadratic, box, near) if len(variables) > _SMALL_FORM else None
+    return _least_quadratic(quadratic, variables) if least is None else least
+
+
+def _least_by_squares(terms: Terms, box: Box, near: Sequence[Rational]) -> Rational | None:
+    """With d = x - near, it is its value there + slopes . d + form(d), and the form is at least a diagonal one."""
+    from popsolve.bounds.convexity.squares import minorant
+
+    form: Terms = {m: c for m, c in terms.items() if len(m) == 2}
+    if not form or (found := minorant(form)) is None:
+        return None
+    slopes, total = exact.gradient(terms, near), exact.evaluate(terms, near)
+    bends = dict(zip(found.variables, exact.rationals(found.diagonal.tolist()), strict=True))
+    for i, slope in slopes.items():
+        own = exact.add(exact.affine(0, slope, i), exact.scaled({(i, i): exact.ONE}, bends.get(i, 0)))
+        low, high = (float(side[i]) for side in box)
+        low = low if math.isinf(low) else exact.round_down(exact.rational(low) - near[i])
+        high = high if math.isinf(high) else exact.round_up(exact.rational(high) - near[i])
+        if (least := _least_in_one(own, low, high) if own else 0) is None:
+            return None
+        total += least
+    return total
 
 
 def _least_quadratic(terms: Terms, variables: list[int]) -> Rational | None:
     """A convex one is least wherever its gradient vanishes."""
+    if len(variables) > _LARGEST_EXACT_FORM:
+        return None
     gradient = [exact.derivative(terms, i) for i in variables]
+    if not linear.is_affordable(gradient, _CHARPOLY_FACTOR * len(variables)):
+        return None
     pivots = linear.echelon(gradient, [*((i,) for i in variables), ()])
     if () in pivots or not linear.is_semidefinite([[row.get((j,), 0) for j in variables] for row in gradient]):
         return None

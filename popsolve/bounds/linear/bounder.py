@@ -36,6 +36,8 @@ _LARGEST_BATCH = 16  # nodes
 _BATCH_ROWS = 40_000  # of all LPs of a batch
 _FBBT_ROUNDS = 6  # at a node
 _FEWEST_INTEGERS = 12  # of a model that gets cuts
+_LONGEST_SOLVE = 1.0  # seconds of work for one LP; one that needs more goes on in a later batch
+_MOST_PAUSES = 40  # of one node
 _PLUNGES = 4  # nodes of a batch that go on from the last one, in search of points
 _TILT = 1e-8  # of the costs, away from an open side; so that no rounding leaves a reduced cost on the wrong side of 0
 _EXACT = 1e-7  # a relative violation below this counts as none
@@ -49,6 +51,8 @@ _MOST_OPEN = 100  # variables, up to which convex terms also get OBBT for their 
 _OBBT_SECONDS = 0.3  # of work at one node
 _OBBT_SHRUNK = 0.85  # it has paid if the mean side shrank below this share; the node is then bounded again
 _OBBT_SHARE = 0.6  # of the bounder's work, while it always pays
+_MIP_OBBT_SHARE = 0.25  # likewise, with many integers and
+_MANY_ROWS = 500  # more rows than this
 _OBBT_FIRST_SECONDS = 0.1  # that it may have in any case
 _CALLS = 600  # of a batch
 _CALLS_A_STAGE = 120  # beyond those, for each stage of the tape
@@ -98,7 +102,7 @@ class LinearBounder(Bounder):
         self.integer = np.pad(model.integer, (0, tape.size - model.n))  # of the slots
         self._cuts = RootCuts(relaxation, self.integer, probed.implications)
         self._cuts.finished = int(np.count_nonzero(self.integer & (widest.sum(axis=0) > 0))) < _FEWEST_INTEGERS
-        self.cutting = False  # whether the root is in its rounds of cuts
+        self.cutting = False  # whether the root's LP is still being solved, or getting cuts
         self.tangents = relaxation.envelopes.no_tangents(1)  # at the root
         self.solution: Floats | None = None  # of the last LP of a node that was kept
         self._programme = LinearProgram()
@@ -114,6 +118,7 @@ class LinearBounder(Bounder):
         self._touched = False  # whether the root has tangents at an incumbent
         self._obbt_runs = self._obbt_successes = 0
         rows = len(relaxation.equality)
+        self._obbt_share = _OBBT_SHARE if self._cuts.finished or rows <= _MANY_ROWS else _MIP_OBBT_SHARE
         self.rule = Pseudocosts(model.integer, model.integer | tape.nonlinear[: model.n], widest[:, : model.n])
         self.node_seconds = Work(pivots=_PIVOTS_A_ROW * rows**2).seconds
         self.batch = int(np.clip(_BATCH_ROWS // rows, 2, _LARGEST_BATCH))
@@ -153,6 +158,8 @@ class LinearBounder(Bounder):
         scores, separable, exact = self._violations(batch, safe.rises.sum(axis=0), cutoff - nodes.bounds)
         rounds = np.array([start.rounds for start in nodes.warm_starts])
         again |= batch.optimal & separable & (rounds < _SEPARATION_ROUNDS)
+        unfinished = np.array([solution.status == "unfinished" for solution in batch.solutions])
+        again |= unfinished & (rounds < _MOST_PAUSES)
         bases = [solution.basis or old.basis for solution, old in zip(batch.solutions, nodes.warm_starts, strict=True)]
         if cutting:
             solution, value = batch.solutions[0], float(batch.values[0])
@@ -161,7 +168,7 @@ class LinearBounder(Bounder):
         if is_root:
             self._root = nodes.boxes[:, :, 0] if alive[0] else self._root
             self.tangents = batch.tangents.copy()
-        self.cutting = cutting
+        self.cutting = cutting or bool(is_root and unfinished[0])
         starts = [
             _WarmStart(basis, batch.tangents[:, k].copy(), int(rounds[k] + 1) * bool(again[k]), is_root and again[k])
             for k, basis in enumerate(bases)
@@ -196,6 +203,7 @@ class LinearBounder(Bounder):
         x, duals = np.zeros(intervals.shape[1:]), np.zeros(polyhedra.floors.shape)
         for k, start in enumerate(nodes.warm_starts):
             self._load(polyhedra, k, relaxation.costs / self._scale, start.basis)
+            self._programme.pause_after(_LONGEST_SOLVE)
             solutions.append(solution := self._programme.solve(target.context.deadline))
             x[:, k] = 0.0 if solution.x is None else solution.x
             duals[:, k] = 0.0 if solution.duals is None else solution.duals * self._scale
@@ -227,7 +235,7 @@ class LinearBounder(Bounder):
         """On the node with the lowest bound, while it pays. Gives the boxes, and for which it paid."""
         boxes, paid, before = nodes.boxes.copy(), np.zeros(nodes.size, dtype=bool), effort.spent()
         success = (self._obbt_successes + 1) / (self._obbt_runs + 1)
-        allowed = (_OBBT_FIRST_SECONDS + _OBBT_SHARE * self._seconds) * success
+        allowed = (_OBBT_FIRST_SECONDS + self._obbt_share * self._seconds) * success
         if not (usable.any() and self._obbt_variables.any()) or self._obbt_seconds > allowed:
             return boxes, paid
         k = int(np.flatnonzero(usable)[nodes.bounds[usable].argmin()])

@@ -25,7 +25,8 @@ def cover_by_atoms(
     """
     relaxation, within, value = attempt.relaxation, attempt.within, points[0].objective if points else np.inf
     assert relaxation is not None and attempt.solution is not None and within is not None
-    determined = attempt.design.hierarchy.kind != "term" or relaxation.zero is not None
+    hierarchy = attempt.design.hierarchy
+    determined = (hierarchy.kind != "term" or relaxation.zero is not None) and not hierarchy.largest
     near = attempt.design.extents.max(initial=1) <= NEAR
     tight = bool(points) and verified >= value - TIE * max(1.0, abs(value))
     if not (determined and near and tight and attempt.solution.converged):

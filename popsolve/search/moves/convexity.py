@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
+from popsolve import effort
 from popsolve.algebra import exact
 from popsolve.bounds.convexity.lagrangian import lagrangian_bound
+from popsolve.effort import Work
 from popsolve.feasibility.evidence import TIE
 from popsolve.local.multipliers import kkt_points
 from popsolve.search.scheduler import Move
+from popsolve.search.sizes import LARGE
 
-_MOST_VARIABLES = 200  # of a model whose Lagrangian is bounded in rational arithmetic
-_MOST_TERMS = 20_000  # likewise
 _MOST_RUNS = 5  # each for a new incumbent
+_MOST_LARGE_RUNS = 2  # likewise, on a large model
+_PASSES_A_TERM = 25  # of a run on one
+_FREE_SECONDS = 0.5
+_SHARE = 0.3  # of the other moves' work
 
 
 class Convexity(Move):
@@ -22,12 +28,29 @@ class Convexity(Move):
 
     def cost(self) -> float | None:
         search, model = self.search, self.search.model
-        fresh = self.known.primal_bound < self._value - TIE * self.known.size and self.runs < _MOST_RUNS
+        most = _MOST_RUNS if model.n <= LARGE else _MOST_LARGE_RUNS
+        fresh = self.known.primal_bound < self._value - TIE * self.known.size and self.runs < most
         wanted = fresh and search.automatic and not search.closed and not model.integer.any() and not model.matrices
-        return 0.0 if wanted and model.n <= _MOST_VARIABLES and model.size <= _MOST_TERMS else None
+        return self._work.seconds if wanted and (model.n <= LARGE or self._is_separable) else None
+
+    def budget(self, others: float) -> float:
+        """It is all that an LP or a convex QP needs."""
+        model = self.search.model
+        linear = not model.links and all(exact.degree(row) < 2 for row in model.equalities + model.inequalities)
+        return math.inf if model.n <= LARGE or (linear and model.degree <= 2) else _FREE_SECONDS + _SHARE * others
+
+    @cached_property
+    def _work(self) -> Work:
+        return Work(terms=_PASSES_A_TERM * self.search.model.size * (self.search.model.n > LARGE))
+
+    @cached_property
+    def _is_separable(self) -> bool:
+        """Apart from its quadratic terms."""
+        return not any(len(m) > 2 and m[0] != m[-1] for terms in self.search.model.polynomials() for m in terms)
 
     def run(self) -> None:
         search, known, points = self.search, self.known, self.search.points
+        effort.spend(self._work)
         with search.context.timing("refine"):
             for point, multipliers in kkt_points(search.model, points.ranges, search.point, search.context.deadline):
                 near = list(map(exact.shortened, point))

@@ -38,7 +38,11 @@ class FirstDescent(Move):
         )
 
     def run(self) -> None:
-        n = self.search.model.n
+        model, n = self.search.model, self.search.model.n
+        if n > MEDIUM or model.matrices:
+            _try_obvious_points(self.search)
+        if self.search.done or (model.matrices and model.degree == 1 and not (model.links or model.integer.any())):
+            return  # a linear SDP is its own relaxation
         if self.options.order or self.options.no_solve:
             descend(self.search, 4 if n <= MEDIUM else 1)
         else:
@@ -118,6 +122,17 @@ def descend(search: Search, count: int, work: float = math.inf) -> None:
         points.improve(deadline, max(stop - effort.spent(), 0.0))
     if known.primal_bound < before - TIE * known.size or not (known.points or before < math.inf or made == 0):
         search.journal.on_step(f"local search from {made} start{'s' * (made > 1)}", None)
+
+
+def _try_obvious_points(search: Search) -> None:
+    """The start, the point nearest to 0 and the box's centre. Only the best is judged, if it is feasible at all."""
+    (lower, upper), points = search.known.box, search.points
+    origin = np.clip(0.0, lower, upper)
+    guesses = [search.start, origin, np.where(np.isfinite(upper - lower), lower / 2 + upper / 2, origin)]
+    found = [points.local.settled(x) for x in guesses]
+    if feasible := [x for x in found if points.local.assess(x)[1] == 0]:
+        points.offer(min(feasible, key=points.local.assess), "an obvious point")
+        points.endpoints.clear()
 
 
 def _first_start(search: Search) -> Floats:

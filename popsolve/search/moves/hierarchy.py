@@ -40,6 +40,9 @@ _TERM_SECONDS = 1.0  # of its solve
 _TERM_BLOCK = 25  # lines of its largest block
 _TERM_MOMENTS = 4  # for each term of the model
 
+_CLIQUE_SIZES = (6, 9)  # of relaxations that are not chordal
+_FEW_TIES = 6  # widest terms for each variable
+
 # A guess at the work of a hierarchy whose size shows only once it is built.
 _THIN_CALLS = 25_000
 _THIN_ENTRIES_A_BYTE = 20
@@ -91,6 +94,8 @@ class RootRelaxations(Move):
             return math.inf
         journal = self.journal
         start = -CHEAP if self.search.model.links and not self.options.relaxation else CHEAP  # estimators start weak
+        if self.search.prefers_sdp and not journal.roots and not journal.stop:
+            return math.inf
         if self.search.prefers_lp and not self.options.relaxation:
             return _LP_FIRST_SHARE * others - CHEAP
         share = _SHARE if journal.semidefinite else _TRAILING_SHARE
@@ -179,12 +184,22 @@ class RootRelaxations(Move):
         large_blocks = lowest > 1 and first.seconds > _TERM_SECONDS and first.design.cost.largest_block > _TERM_BLOCK
         hierarchies = [Hierarchy("lean", 1)] if free else []
         hierarchies += [Hierarchy(kind, order) for order in sorted({1, 2, lowest // 2}) if 0 < order < lowest]
+        if free and large_blocks and self._has_few_ties():
+            widest = max(map(len, first.design.plan.cliques))
+            hierarchies += [Hierarchy("lean", lowest, largest=size) for size in _CLIQUE_SIZES if size < widest]
         if free and large_blocks and _TERM_MOMENTS * self.search.model.size < first.design.cost.moments:
             hierarchies.append(Hierarchy("term", lowest))
         for planned in filter(None, map(self._plan, hierarchies)):
             whole = planned.design.hierarchy.kind == "lean" and len(planned.design.plan.cliques) == 1 and lowest > 1
             if planned.seconds < first.design.cost.seconds / 2 and not whole:
                 yield planned
+
+    def _has_few_ties(self) -> bool:
+        """Small cliques can then cover all terms, though a chordal graph has large ones."""
+        model = self.search.model
+        supports = {frozenset(m) for terms in model.polynomials() for m in terms}
+        widest = max(map(len, supports))
+        return widest < _CLIQUE_SIZES[0] and sum(len(part) == widest for part in supports) <= _FEW_TIES * model.n
 
     def _plan(self, hierarchy: Hierarchy) -> _Planned | None:
         attempt = self.search.design(hierarchy)

@@ -56,15 +56,6 @@ class SubMipTurns:
                 with inner.points.allowance():
                     ends.append(inner.points.local.refine(x, *box, deadline))
                 inner.points.offer(ends[-1], "a sub-MIP")
-                import os
-
-                if os.environ.get("V"):
-                    print(
-                        "       ->",
-                        inner.points.local.assess(ends[-1]),
-                        inner.known.primal_bound,
-                        f"{search.context.elapsed:.1f}",
-                    )
                 self._report()
         success = search.known.primal_bound < before - 10 * search.tolerance
         self._share = _LARGEST_SHARE if success else _DECAY * self._share
