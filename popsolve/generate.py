@@ -116,7 +116,7 @@ def _sensor_network(n: int, rng: random.Random, noise: float = 0.02, radio: floa
     _check_size(n, 1, round(30 * n * min(n, math.pi * radio**2 * n)))
     true = np.array([[rng.random(), rng.random()] for _ in range(n)] + [[0, 0], [0, 1], [1, 0], [1, 1]])
     x, y = variables("x", n, lower=0, upper=1), variables("y", n, lower=0, upper=1)
-    places, pairs = [*zip(x, y, strict=True), *true[n:].astype(int).tolist()], set()
+    places, pairs = [*zip(x, y, strict=True), *true[n:].astype(int).tolist()], set[tuple[int, int]]()
     for i in range(n):
         distances = np.hypot(*(true - true[i]).T)
         near = np.append(np.flatnonzero(distances <= radio), np.argsort(distances)[: 1 + _LEAST_NEIGHBOURS])

@@ -194,7 +194,7 @@ class LinearProgram:
         """After a solve, for each of these columns that is basic: the multipliers of the rows that give it alone."""
         basic = self._highs.getBasicVariables()[1]
         found = [self._highs.getBasisInverseRow(int(k))[1] for k in np.flatnonzero(np.isin(basic, columns))]
-        effort.spend(Work(calls=5 * len(found), entries=10 * len(found) * len(basic)))
+        effort.spend(Work(calls=5 * len(found), entries=30 * len(found) * len(basic)))
         return np.reshape(found, (-1, len(self._scales))) * self._scales
 
     def _run(self, deadline: float) -> str:

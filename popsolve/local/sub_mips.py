@@ -28,6 +28,7 @@ _MEMORY = 0.7  # the weight of a kind's earlier successes, after each turn
 _MOST_POINTS = 2  # of one programme, that are followed
 _MOST_TRIED = 40  # assignments that are ruled out
 _MOST_TANGENT_POINTS = 12  # that are kept
+_LONGEST_CUT = 40  # entries of a cut of the root that is passed on
 _FIRST_RATE = 0.7  # the share of the integers that a mutation fixes
 _RATE_FACTOR = 1.3  # by which the share of the others grows after a programme was solved, or else shrinks
 _TRUST = 0.08  # of a slot's range or size: how far it may move
@@ -170,7 +171,8 @@ class SubMips:
             relaxation.envelopes.touch(tangents, centre[:, None])
         one = relaxation.below(relaxation.polyhedra(intervals, tangents), 0, cutoff)
         lower, upper, rows = relaxation.programme(one, 0)
-        rows = Rows.join([rows, *self._tangents, self._other_than_tried()])
+        is_long_cut = (np.arange(len(rows.floors)) >= relaxation.first_cut) & (np.diff(rows.starts) > _LONGEST_CUT)
+        rows = Rows.join([rows.pick(~is_long_cut), *self._tangents, self._other_than_tried()])
         costs = relaxation.costs / (largest(relaxation.costs) or 1.0)
         if kind.integers == "pump" and centre is not None:
             costs = _OBJECTIVE_WEIGHT * costs + self._binary * (1 - 2 * centre)

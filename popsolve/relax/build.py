@@ -15,6 +15,7 @@ from popsolve.algebra.arrays import Floats, Mask
 from popsolve.effort import Work
 from popsolve.options import Options
 from popsolve.presolve import debug
+from popsolve.presolve.cones import as_conic
 from popsolve.presolve.extent import extents
 from popsolve.presolve.linear import bound_rows, eliminate_linear
 from popsolve.presolve.model import Model
@@ -115,6 +116,8 @@ def design(model: Model, hierarchy: Hierarchy, framing: Framing, options: Option
     effort.spend(design_work(model))
     model = enclosed(model, hierarchy.degree, framing.point)
     debug.check_model("the estimators of the functions", model)
+    if hierarchy.kind == "lean" and hierarchy.degree == 2 and not hierarchy.raised:
+        model = as_conic(model) or model
     pairs = not (options.plain or options.no_complementarity or options.equality_tolerance)
     products = filter(None, map(complementary_pair, model.equalities if pairs else []))
     pinned = frozenset(i for pair in products if all(model.lower[j] <= 0 < model.upper[j] for j in pair) for i in pair)

@@ -16,6 +16,7 @@ from popsolve.bounds.sos import attempt as attempts
 from popsolve.bounds.sos.attempt import Attempt, Goal
 from popsolve.context import Context
 from popsolve.feasibility.evidence import TIE
+from popsolve.presolve.cones import as_conic
 from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
 from popsolve.presolve.scale import Framing
@@ -95,14 +96,22 @@ class Search:
         )
 
     @cached_property
+    def is_conic(self) -> bool:
+        """Its constraints are linear, but for matrices and second-order cones."""
+        model = self.model.within(self.known.box)
+        return bool(model.matrices and model.degree == 1 and not model.links) or as_conic(model) is not None
+
+    @cached_property
     def prefers_sdp(self) -> bool:
         """On a large continuous model whose factors are also squared, as in power flow, McCormick's rows say little."""
         model = self.model
         if model.n <= LARGE or model.links or model.integer.any():
             return False
+        if self.is_conic:
+            return True
         products = {m for terms in model.polynomials() for m in terms if len(m) > 1}
         mixed = {i for m in products if m[0] != m[-1] for i in m}
-        return bool(model.matrices) or sum((i, i) in products for i in mixed) > _CURVED * len(mixed)
+        return sum((i, i) in products for i in mixed) > _CURVED * len(mixed)
 
     @property
     def boxed(self) -> bool:

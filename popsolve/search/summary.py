@@ -92,7 +92,7 @@ class Summary:
         points = [] if options.no_solve else search.known.points[: 1 if search.journal.continuum else None]
         solutions = [point.solution for point in points if point.solution is not None]
         low, verified = self._bound()
-        trivial = options.no_solve or (search.constant and not solutions)
+        trivial = options.no_solve or (not problem.objective.written and not solutions)
         bound = sign * low + 0.0 if math.isfinite(low) and not trivial else None
         inside, bound = (bound, None) if self.confined else (None, bound)
         if bound is None and not (trivial or self.confined or search.known.seems_infeasible):

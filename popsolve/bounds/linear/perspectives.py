@@ -17,10 +17,9 @@ from popsolve.algebra.arrays import Box
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.functions import INVERSE, Function, whole_power
 from popsolve.algebra.tape import Link, operands_of
-from popsolve.bounds.linear.cones import Cone, as_cone, least
 from popsolve.bounds.linear.strengthen import completed_squares
 from popsolve.presolve import debug
-from popsolve.presolve.cones import is_arrow
+from popsolve.presolve.cones import Cone, as_cone, is_arrow, least
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Model
 

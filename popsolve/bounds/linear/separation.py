@@ -21,6 +21,7 @@ from popsolve.highs import LinearProgram, Rows
 _TIGHT = 1e-6  # a smaller distance from a bound counts as none
 _MOST_TABLEAU_ROWS = 150  # of a round
 _LEAST_MULTIPLIER = 1e-9  # against the largest of a tableau row
+_MOST_MULTIPLIERS = 600  # of one; more would give a cut that is too long
 _MOST_STARTS = 1500  # rows from which an aggregation starts
 _AGGREGATIONS = 4  # rows that are added to each
 _DIVISORS = 3  # coefficients of integer columns that are tried as the divisor of an equation
@@ -41,6 +42,7 @@ def separate(form: EqualityForm, programme: LinearProgram, implications: Implica
     effort.spend(Work(calls=_CALLS, entries=_PASSES * form.matrix.nnz))
     aggregated = sparse.vstack(list(_Aggregator(form).multipliers()), "csr")
     found = [form.rounded(_best_multiples(form, part)) for part in (_gomory(form, programme), aggregated)]
+    effort.spend(Work(entries=_PASSES * sum(len(part.rows) for part in found)))
     cuts = Rows.join([form.in_columns(part) for part in (*found, _implied_bounds(form, implications))])
     return _selected(cuts, form.point[: form.size], most_entries)
 
@@ -50,7 +52,8 @@ def _gomory(form: EqualityForm, programme: LinearProgram) -> sparse.csr_array:
     columns = np.argsort(-fractions, kind="stable")[:_MOST_TABLEAU_ROWS]
     multipliers = programme.tableau_multipliers(columns[fractions[columns] > LEAST_FRACTION]) * form.usable
     sizes = np.abs(multipliers)
-    return sparse.csr_array(multipliers * (sizes > _LEAST_MULTIPLIER * sizes.max(axis=1, initial=0.0)[:, None]))
+    large = sizes > _LEAST_MULTIPLIER * sizes.max(axis=1, initial=0.0)[:, None]
+    return sparse.csr_array((multipliers * large)[large.sum(axis=1) <= _MOST_MULTIPLIERS])
 
 
 class _Aggregator:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from popsolve.bounds import evidence
+from popsolve.bounds.quadratic.cutting import CuttingBounder
 from popsolve.bounds.sos.attempt import Attempt
 from popsolve.bounds.sos.bounder import SemidefiniteBounder
 from popsolve.presolve.cones import is_arrow
@@ -49,7 +50,12 @@ class Branching(Move):
             share = (_LEADER_SHARE if leader.on_course else _OFF_COURSE_SHARE) * max(1, len(contenders) - 1)
 
             def used(tree: Forecast) -> float:
-                return (tree.work + tree.driver.bounder.node_seconds) / (share if tree is leader else 1)
+                untried = not tree.work and isinstance(tree.driver.bounder, CuttingBounder)
+                return (
+                    0.0
+                    if untried
+                    else (tree.work + tree.driver.bounder.node_seconds) / (share if tree is leader else 1)
+                )
 
             tree = min(contenders, key=used)
             self._grow(tree, seconds if tree is leader else max(_SHORTEST_TURN, seconds / 2))

@@ -69,6 +69,7 @@ class RootRelaxations(Move):
         self._plans = self._cheapest_first()
         self._next: _Planned | None = None
         self._refused: _Planned | None = None  # the cheapest that was too slow
+        self._lean_first = False
         self._setbacks, self._due, self._exhausted = 0, False, False
         self._tightened = math.inf  # the incumbent when the box was last tightened
 
@@ -153,6 +154,10 @@ class RootRelaxations(Move):
         options, model = self.options, self.search.model
         kind, lowest = options.relaxation or "sparse", model.lowest_order
         highest = options.max_order or lowest + _EXTRA_ORDERS + _EXTRA_ADAPTIVE_ORDERS * (kind == "adaptive")
+        self._lean_first = (self.search.prefers_sdp or self.search.is_conic) and lowest == 1
+        self._lean_first &= not (options.relaxation or options.plain or options.export or self.search.listing)
+        if self._lean_first and (lean := self._plan(Hierarchy("lean", 1))) is not None:
+            yield lean
         if (first := self._plan(Hierarchy(kind, lowest))) is not None:
             if early := first.seconds <= _EARLY:
                 yield first
@@ -182,7 +187,7 @@ class RootRelaxations(Move):
             return
         kind, lowest, free = first.design.hierarchy.kind, first.design.hierarchy.order, not self.options.relaxation
         large_blocks = lowest > 1 and first.seconds > _TERM_SECONDS and first.design.cost.largest_block > _TERM_BLOCK
-        hierarchies = [Hierarchy("lean", 1)] if free else []
+        hierarchies = [Hierarchy("lean", 1)] if free and not self._lean_first else []
         hierarchies += [Hierarchy(kind, order) for order in sorted({1, 2, lowest // 2}) if 0 < order < lowest]
         if free and large_blocks and self._has_few_ties():
             widest = max(map(len, first.design.plan.cliques))
