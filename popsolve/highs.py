@@ -43,8 +43,9 @@ _SEARCH_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 _CALLS_A_LOOK = 300  # the work between two of its questions whether to go on
-_PASSES_A_LOOK = 300  # likewise, over the entries of the matrix
+_PASSES_A_LOOK = 450  # likewise, over the entries of the matrix
 _CALLS_A_PIVOT = 20  # for its cuts and propagation
+_PASSES_A_PIVOT = 5  # likewise
 _LOOKS_TO_PRESOLVE = 10  # that its presolve counts as
 
 
@@ -120,8 +121,13 @@ class LinearProgram:
         if basis is not None and self._loaded:
             self._highs.setBasis(basis)
 
-    def search(self, integer: Mask, seconds: float, deadline: float) -> tuple[list[Floats], bool]:
-        """Branch and bound for about so much work. Gives its points, the best last, and whether it came to its end."""
+    def search(
+        self, integer: Mask, seconds: float, deadline: float, doubting: bool = False
+    ) -> tuple[list[Floats], bool]:
+        """Branch and bound for about so much work. Gives its points, the best last, and whether it came to its end.
+
+        With `doubting`, there is thought to be a point.
+        """
         import highspy
 
         highs, kinds, points, looks = self._highs, highspy.cb.HighsCallbackType, [], itertools.count(1)
@@ -140,10 +146,12 @@ class LinearProgram:
         highs.startCallback(kinds.kCallbackMipImprovingSolution)
         self._set(**_SEARCH_OPTIONS)
         status = self._run(deadline)
-        effort.spend(
-            look * _LOOKS_TO_PRESOLVE
-            + Work(calls=_CALLS_A_LOOK * next(looks) + _CALLS_A_PIVOT * self._count("simplex_iteration_count"))
-        )
+        if status == "kInfeasible" and doubting:  # its presolve errs on badly scaled rows
+            self._set(presolve="off")
+            status = self._run(deadline)
+        pivot = Work(calls=_CALLS_A_PIVOT, entries=_PASSES_A_PIVOT * highs.getNumNz())
+        effort.spend(pivot * self._count("simplex_iteration_count"))
+        effort.spend(look * _LOOKS_TO_PRESOLVE + Work(calls=_CALLS_A_LOOK * next(looks)))
         if status == "kOptimal" and not points:
             points.append(np.array(highs.getSolution().col_value))
         return points, status in ("kOptimal", "kInfeasible")

@@ -18,7 +18,8 @@ MOST_OPERATIONS = 1.2e9  # of a factorisation, which cannot be interrupted: abou
 _MOST_ENTRIES = 5_000_000  # of a factor
 SMALL = 800  # rows, up to which even a full factor is quick
 _CALLS = 60  # of a factorisation
-_PASSES = 40  # over the entries of the matrix and of its factor, with a few solves
+_PASSES = 10  # over the entries of the matrix and of its factor
+_SOLVE_PASSES = 6  # likewise, in a solve
 
 
 class Factor(NamedTuple):
@@ -48,7 +49,7 @@ class Ldl:
             return self.size**3 / 3
         from cvxopt import amd, matrix, spmatrix
 
-        effort.spend(Work(calls=_CALLS, entries=5 * _PASSES * len(self._rows)))
+        effort.spend(Work(calls=_CALLS, entries=20 * _PASSES * len(self._rows)))
         order = amd.order(spmatrix(1.0, matrix(self._columns), matrix(self._rows), (self.size, self.size)))
         place = np.argsort(np.array(order).ravel())
         ends = np.sort([place[self._rows], place[self._columns]], axis=0)[:, self._rows != self._columns]
@@ -70,13 +71,14 @@ class Ldl:
         self._load(matrix)
         found = Factor(matrix, *self._solver.factors())
         operations = float(np.square(np.diff(found.lower.indptr), dtype=float).sum())
-        effort.spend(Work(calls=_CALLS, entries=0.7 * operations + _PASSES * (found.lower.nnz + len(entries)) / 4))
+        effort.spend(Work(calls=_CALLS, entries=0.7 * operations + _PASSES * (found.lower.nnz + len(entries))))
         return found if found.pivots.all() and np.isfinite(found.pivots).all() else None
 
     def solve(self, factor: Factor, right: Floats, refinements: int = 0) -> Floats:
         """Refinement makes up for the lack of pivoting."""
         if self._held is not factor.matrix:
             self._load(factor.matrix)
+        effort.spend(Work(calls=10, entries=(1 + refinements) * _SOLVE_PASSES * (factor.lower.nnz + self.size)))
         solution, values = self._solver.solve(right), factor.matrix.data
         for _ in range(refinements):
             above = accumulate(self._rows, values * solution[self._columns], self.size)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 ROUNDING = 1e-13  # a point that misses a row by more is approximate
 _CONSISTENT = 1e-22  # so is one that misses by more than this, unless the row's decimals could explain it
+_LARGE_ROUNDING = 1e-10  # what the floats of a large point may miss by, if its exact values are consistent
 _SHARE_OF_GAP = 0.1  # within which the objective of a verified point is known
 _PASSES_A_TERM = 20  # of proving a point
 _TERMS_A_LINK = 20  # that a link counts as there
@@ -97,7 +98,8 @@ class Judge:
                 if at is None or at.is_beside_a_pole(refined.distance) or not at.is_near(options.feasibility_tolerance):
                     return None
                 unexplained = refined.distance > _CONSISTENT and not at.has_loose_row(options.feasibility_tolerance)
-                approximate |= solution.violation > ROUNDING or (not proved and unexplained)
+                rounding = _LARGE_ROUNDING if self.defers and refined.distance <= _CONSISTENT else ROUNDING
+                approximate |= solution.violation > rounding or (not proved and unexplained)
         x = exact.to_floats(refined.point)
         point = Point(self.model, x, refined.point, objective, verified, approximate, solution, source)
         return point if not approximate or self._holds_up_close(point) else None

@@ -91,9 +91,13 @@ class Refiner:
         """About how far it is from the rows that it breaks."""
         values = [(h, abs(exact.evaluate(h, point))) for h in self.model.equalities]
         values += [(g, -exact.evaluate(g, point)) for g in self.model.inequalities]
-        broken = [(row, value) for row, value in values if value > _NOTHING]
-        weights = unit_rows(jacobian([row for row, _ in broken], point, self._free(self._discrete)))[1]
-        return float(np.linalg.norm(exact.to_floats(value for _, value in broken) * weights))
+        broken = ((value, self._scale(row, point)) for row, value in values if value > _NOTHING)
+        return max((exact.to_float(value / (scale or 1)) for value, scale in broken), default=0.0)
+
+    def _scale(self, row: Terms, point: Exact) -> Rational:
+        """How much it can change when a continuous variable moves by its own size, or by 1."""
+        slopes = exact.gradient(row, point).items()
+        return max((abs(slope) * max(1, abs(point[i])) for i, slope in slopes if i not in self._discrete), default=0)
 
     def _refine_links(self, point: Exact) -> Refined:
         """On the polynomials that stand for the links near the point; again from where that ends, if it went far."""
@@ -253,13 +257,8 @@ class Refiner:
 
     def _near(self, point: Exact) -> list[Terms]:
         """The inequalities that are broken or nearly met."""
-        sizes = [max(1, abs(value)) for value in point]
-
-        def scale(g: Terms) -> Rational:
-            slopes = exact.gradient(g, point).items()
-            return max((abs(slope) * sizes[i] for i, slope in slopes if i not in self._discrete), default=0)
-
-        return [g for g in self.model.inequalities if exact.evaluate(g, point) <= _ACTIVE * scale(g)]
+        values = ((g, exact.evaluate(g, point)) for g in self.model.inequalities)
+        return [g for g, value in values if value <= 0 or value <= _ACTIVE * self._scale(g, point)]
 
     def _pinned(self, point: Exact) -> dict[int, Rational]:
         pinned = {i: point[i] for i in self._discrete}

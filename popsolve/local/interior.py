@@ -12,6 +12,7 @@ import numpy as np
 
 from popsolve import effort
 from popsolve.algebra.arrays import Floats, accumulate, largest
+from popsolve.effort import Work
 from popsolve.local.projection import project
 from popsolve.local.saddle import Solve
 from popsolve.local.subproblem import Subproblem
@@ -68,6 +69,10 @@ _NEGLIGIBLE_VIOLATION = 1e-11  # and so does this much violation
 _MOST_BACKTRACKS = 20  # halvings of the step length
 _MOST_CORRECTIONS = 3  # p_max: second-order corrections of one step
 
+# The work on arrays, apart from the functions and the factorisations.
+_PASSES_A_STEP = 80
+_PASSES_A_TRIAL = 25
+
 Direction = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -123,6 +128,7 @@ class _Method:
 
     def evaluate(self, v: Floats) -> tuple[float, Floats]:
         """The barrier function and the residuals. The linear term stops a drift away from one-sided bounds."""
+        effort.spend(Work(entries=_PASSES_A_TRIAL * (len(v) + len(self.index))))
         f, c = self.problem.values(v[: self.problem.n])
         c[self.slack_rows] -= v[self.problem.n :]
         distances = self.distances(v)
@@ -160,6 +166,7 @@ class _Method:
 
     def advance(self, deadline: float) -> bool:
         """One step; False if none is acceptable."""
+        effort.spend(Work(entries=_PASSES_A_STEP * (len(self.v) + len(self.index) + len(self.jacobian))))
         distances = self.distances(self.v)
         slope = self.gradient - self.mu * self.spread(self.sign * (1 / distances - _DAMPING))
         direction = self.factor(self.spread(self.duals / distances), -slope - self.constraint_gradient, deadline)

@@ -10,10 +10,13 @@ from popsolve import effort
 from popsolve.algebra.arrays import Box, Floats, Ints, Mask
 from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.local.continuous import Candidate, ContinuousSolver, best
+from popsolve.local.mixed_linear import MixedLinear
 from popsolve.local.steps import Steps
 
 _INTEGRALITY_TOLERANCE = 1e-6  # the distance within which a value counts as whole
 _FIXED = 1e-10  # relative: a variable that propagation leaves no more room is fixed
+_LINEARISATIONS = 4  # integer programmes in a row
+_MOST_DIVED = 150  # integers under linear rows; with more, those programmes are quicker than dives
 _DEEP_DIVE_SOLVES = 4  # of the continuous relaxation, in a dive after rounding has failed
 
 # The search of a point's neighbourhoods.
@@ -28,6 +31,7 @@ class IntegerSearch:
 
     def __init__(self, solver: ContinuousSolver) -> None:
         self.solver, self.integer = solver, solver.model.integer
+        self._failures, self._succeeded = 0, False
 
     @cached_property
     def propagator(self) -> Propagator:
@@ -37,16 +41,49 @@ class IntegerSearch:
     def steps(self) -> Steps:
         return Steps(self.solver)
 
+    @cached_property
+    def mixed_linear(self) -> MixedLinear:
+        return MixedLinear(self.solver)
+
     def rounded(self, x: Floats) -> Floats:
         return np.where(self.integer, np.round(x), x) + 0.0
 
     def search(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
         """Rounds the start and also dives from it, deeper if rounding failed; then takes single and paired steps."""
-        found = self._descend(self.complete(start, lower, upper, deadline), lower, upper, deadline)
+        rounded = self.complete(start, lower, upper, deadline)
+        model = self.solver.model
+        if (
+            model.n > _MOST_DIVED
+            and self.integer.all()
+            and model.inequalities + model.equalities
+            and self.mixed_linear.is_exact
+        ):
+            return self._linearised(rounded, start, lower, upper, deadline)
+        found = self._descend(rounded, lower, upper, deadline)
         dived = self._dive(start, lower, upper, 1 if found.feasible else _DEEP_DIVE_SOLVES, deadline)
         if not np.array_equal(dived.x[self.integer], found.x[self.integer]):
             dived = self._descend(dived, lower, upper, deadline)
-        return best(found, dived)
+        found = best(found, dived)
+        # Integer programmes are costly: they serve to find a first point, and ever more rarely as they fail to.
+        if not (found.feasible or self._succeeded):
+            self._failures += 1
+            if self._failures > 1 and self._failures.bit_count() == 1:
+                found = self._linearised(
+                    found, self.solver.solve(start, lower, upper, deadline).x, lower, upper, deadline
+                )
+        self._succeeded |= found.feasible
+        return found
+
+    def _linearised(self, found: Candidate, x: Floats, lower: Floats, upper: Floats, deadline: float) -> Candidate:
+        """Integer programmes on the tangents at x, and then at each new point while that is the best."""
+        for _ in range(_LINEARISATIONS):
+            if (guess := self.mixed_linear.solve(x, lower, upper, deadline)) is None:
+                break
+            trial = self._descend(self.complete(guess, lower, upper, deadline), lower, upper, deadline)
+            if found.feasible and not trial.rank < found.rank:
+                break
+            found, x = best(found, trial), trial.x
+        return found
 
     def improve(
         self, x: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, deadline: float, work: float

@@ -22,7 +22,8 @@ _NOISE_TOLERANCE = 1e-9  # relative rounding error of the objective or an active
 _ACTIVE_NOISE_FACTOR = 10  # a row counts as active within so many rounding errors
 _MOST_RECENTRINGS = 2  # times that the origin is moved to the point, and the search repeated
 _NUDGE = 0.9  # of the room, or of 1: how far a variable moves off a singular start
-_NUDGE_SPREAD = 1e-3  # about that, so that no two move alike
+_NUDGE_SPREAD = 1e-3  # relative, so that no two move alike; those at a pole are scattered widely
+_POLE = 1e14  # a larger value or slope shows one
 _LARGEST_START = 1e20  # stands for an infinite coordinate of a start
 
 
@@ -55,11 +56,16 @@ class LocalSolver:
             values, slopes = functions.values(x), accumulate(first.rows, np.abs(functions.jacobian(x)), functions.count)
         rows = np.arange(functions.count)
         broken = np.where(rows <= smooth.inequalities, values < 0, values != 0) & (rows > 0)
-        singular = ~(np.abs(values) + slopes < _LARGEST_START) | (broken & (slopes == 0))
-        moved = np.isin(np.arange(len(start)), first.columns[singular[first.rows]])
+        poles = ~(np.abs(values) + slopes < _POLE)
+        flat, at_pole = (
+            np.isin(np.arange(len(start)), first.columns[rows[first.rows]]) for rows in (broken & (slopes == 0), poles)
+        )
         room = np.where(upper - start >= start - lower, upper - start, lower - start)
-        shares = _NUDGE + _NUDGE_SPREAD * np.sin(np.arange(len(start)) ** 2.0)
-        return np.where(moved, start + shares * np.clip(room, -1.0, 1.0), start)
+        scatter = np.sin(np.arange(1, len(start) + 1) ** 2.0)
+        shares = np.where(
+            at_pole, np.where((lower < start) & (start < upper), scatter, np.abs(scatter)), 1 + _NUDGE_SPREAD * scatter
+        )
+        return np.clip(start + (flat | at_pole) * _NUDGE * shares * np.clip(room, -1.0, 1.0), lower, upper)
 
     def refine(
         self, start: Floats, lower: Floats | None = None, upper: Floats | None = None, deadline: float = math.inf

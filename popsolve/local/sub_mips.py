@@ -178,7 +178,12 @@ class SubMips:
             costs = _OBJECTIVE_WEIGHT * costs + self._binary * (1 - 2 * centre)
         programme = LinearProgram()
         programme.load(costs, lower, upper, rows.pick(np.isfinite(rows.floors)))
-        return programme.search(self._bounder.integer, kind.seconds, deadline)
+        return programme.search(
+            self._bounder.integer,
+            kind.seconds,
+            deadline,
+            kind.terms == "free" and kind.integers != "agreeing" and cutoff == np.inf,
+        )
 
     def _other_than_tried(self) -> Rows:
         """Each assignment of the binaries that was tried is cut off, unless there are other integers too."""

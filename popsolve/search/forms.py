@@ -92,6 +92,13 @@ def report_points(inner: Search, outer: Search) -> None:
     """With those that lie far out: only the outer search can tell whether they run off."""
     assert inner.form is not None and outer.form is not None
     carry_points(inner, outer)
+    fallback, known = inner.known.fallback, outer.known
+    if (
+        fallback
+        and outer.points.judge.defers
+        and fallback.objective < (known.fallback.objective if known.fallback else known.primal_bound)
+    ):
+        known.accept_point(outer.points.judge.carried(fallback, inner.form, outer.context.deadline))
     while inner.points.divergent:
         outer.points.offer(exact.to_floats(outer.form.locate(inner.form.restore(inner.points.divergent.pop().exact))))
 

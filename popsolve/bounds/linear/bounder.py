@@ -40,6 +40,10 @@ _LONGEST_SOLVE = 1.0  # seconds of work for one LP; one that needs more goes on 
 _MOST_PAUSES = 40  # of one node
 _PLUNGES = 4  # nodes of a batch that go on from the last one, in search of points
 _TILT = 1e-8  # of the costs, away from an open side; so that no rounding leaves a reduced cost on the wrong side of 0
+_RUINOUS = 0.2  # of the gap: what a safe bound may lose against its LP's value,
+_NEGLIGIBLE_LOSS = 1e-5  # beyond this share of the objective
+_RESCALING = 128  # the factor on the costs when it loses more
+_MOST_RESCALINGS = 3
 _EXACT = 1e-7  # a relative violation below this counts as none
 _UNPRICED = 0.02  # of the gap: the weight of the relative violations, which count even without a multiplier
 _SEPARATION_ROUNDS = 12  # for which one box may be bounded again with new tangents
@@ -115,6 +119,7 @@ class LinearBounder(Bounder):
             tape.nonlinear[: model.n] & np.isinf(widest[:, : model.n]).any(axis=0) & (model.n <= _MOST_OPEN)
         )
         self._seconds = self._obbt_seconds = 0.0
+        self._rescalings = 0
         self._touched = False  # whether the root has tangents at an incumbent
         self._obbt_runs = self._obbt_successes = 0
         rows = len(relaxation.equality)
@@ -149,6 +154,7 @@ class LinearBounder(Bounder):
         safe = safe_bounds(self.relaxation, batch.polyhedra, self.relaxation.costs[:, None] * ~refuted, batch.duals)
         bounds = np.where(refuted, np.where(safe.values > 0, np.inf, -np.inf), self._with_offset(safe.values))
         nodes, alive = self.narrow("the LP's dual bound", nodes, cutoff, bounds=bounds)
+        self._rescale(batch, bounds, target)
         boxes = reduced_cost_bounds(batch.intervals, safe.rises, up(cutoff - bounds))[:, : tape.n]
         nodes, alive = self.narrow("reduced cost tightening", nodes, cutoff, boxes)
         cutting = is_root and bool(alive[0] and batch.optimal[0]) and not self._cuts.finished
@@ -225,6 +231,13 @@ class LinearBounder(Bounder):
         upper, minus_lower = batch.polyhedra.bounds[:, variable, k].tolist()
         value = self._programme.probe(variable, interval, (-minus_lower, upper), target.context.deadline)
         return value * self._scale + self.relaxation.offset
+
+    def _rescale(self, batch: _Batch, bounds: Floats, target: Target) -> None:
+        """On wide ranges the solver's tolerance for reduced costs can eat up the bound. Larger costs shrink it."""
+        losses, gaps = batch.values - bounds, np.minimum(np.abs(target.cutoff - batch.values), target.size)
+        ruined = batch.optimal & np.isfinite(bounds) & (losses > _RUINOUS * gaps + _NEGLIGIBLE_LOSS * target.size)
+        if 2 * ruined.sum() > len(ruined) and self._rescalings < _MOST_RESCALINGS:
+            self._scale, self._rescalings = self._scale / _RESCALING, self._rescalings + 1
 
     def _with_offset(self, values: Floats) -> Floats:
         """Rounded down."""

@@ -104,7 +104,8 @@ class CuttingBounder(Bounder):
         )
         scores = np.zeros(self.model.n) if again else self._scores(framed, solution.moments)
         bounded = Bounded(nodes, scores[:, None], never | again, mean[:, None], plunge=never | again)
-        return Outcome(bounded, None, mean if searching and not again else None, candidate)
+        wanted = searching and (not again or (self._constrained and len(history) % _ROUNDING_INTERVAL == 2))
+        return Outcome(bounded, None, mean if wanted else None, candidate)
 
     def _check_cuts(self, framed: Framed, rows: Any) -> None:
         assert self.model.debug is not None

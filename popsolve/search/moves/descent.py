@@ -18,10 +18,12 @@ from popsolve.search.sizes import LARGE, MEDIUM, SMALL
 from popsolve.search.state import Search
 
 _SHARE = 0.3  # of the time left, for one round of starts
+_FIRST_LARGE_SHARE = 0.6  # likewise for the first on a large model, whose one descent is all or nothing
 _REPEATS = 2  # the first round ends when so many further starts have led to the best point
 _FARTHEST = 1e15  # of a start
 _FIRST_RESTART = 0.4  # seconds by which the work must grow between two rounds,
 _RESTART_GROWTH = 2  # and the factor by which it must
+_RARE_RESTARTS = (2.5, 2.5)  # both of these, where sub-MIPs do better
 _RESTART_SHARE = 0.08  # of the work so far, for one round
 _SHARE_WITHOUT_INCUMBENT = 0.3  # of the work so far, that one start may take while there is no point
 _MOST_STARTS = 100  # of a round
@@ -43,6 +45,8 @@ class FirstDescent(Move):
             _try_obvious_points(self.search)
         if self.search.done or (model.matrices and model.degree == 1 and not (model.links or model.integer.any())):
             return  # a linear SDP is its own relaxation
+        if _has_sub_mips(self.search):
+            return
         if self.options.order or self.options.no_solve:
             descend(self.search, 4 if n <= MEDIUM else 1)
         else:
@@ -56,8 +60,9 @@ class Restarts(Move):
 
     def cost(self) -> float | None:
         work, one = self.journal.work, self.search.points.descent_seconds
+        first, growth = _RARE_RESTARTS if _has_sub_mips(self.search) else (_FIRST_RESTART, _RESTART_GROWTH)
         affordable = one <= work * (_RESTART_SHARE if self.known.points else _SHARE_WITHOUT_INCUMBENT)
-        return self._share() * work if affordable and work > _FIRST_RESTART + _RESTART_GROWTH * self._work else None
+        return self._share() * work if affordable and work > first + growth * self._work else None
 
     def run(self) -> None:
         self._work = self.journal.work
@@ -97,13 +102,21 @@ class RemainingTime(Move):
         descend(self.search, _MOST_STARTS)
 
 
+def _has_sub_mips(search: Search) -> bool:
+    """They find points far sooner than dives do."""
+    model = search.model
+    constrained = bool(model.inequalities or model.equalities)
+    return search.automatic and search.prefers_lp and constrained and bool(model.integer.any())
+
+
 def descend(search: Search, count: int, work: float = math.inf) -> None:
     """From up to so many starts; beyond the given work, only within the heuristics' budget."""
     stop, made, repeats = effort.spent() + work, 0, 0
     points, known, context, before = search.points, search.known, search.context, search.known.primal_bound
     search.journal.on_start("local search")
     hints = [] if points.endpoints else [_first_start(search), *_far_starts(search)]
-    deadline = context.deadline - (1 - _SHARE) * max(0.0, min(context.remaining, 1e9))
+    share = _FIRST_LARGE_SHARE if hints and search.model.n > LARGE and not search.options.order else _SHARE
+    deadline = context.deadline - (1 - share) * max(0.0, min(context.remaining, 1e9))
     best = search.point if known.points and not hints else None
     ends = multistart(points.local, *known.box, hints, count, context.rng, deadline, best)
     while made < len(hints) or effort.spent() < stop or points.budget > 0:

@@ -36,8 +36,8 @@ class Driver:
         self.tree = Tree(bounder, zones, empty)
         self.given_cutoff = math.inf  # by another process
         self._candidate_budget, self._guess_budget = 0.0, -_GUESS_SHARE * _FIRST_GUESS
-        self._sub_mips = None
-        if isinstance(bounder, LinearBounder) and inner.model.integer.any() and not empty:
+        self._sub_mips, constrained = None, inner.model.inequalities or inner.model.equalities
+        if isinstance(bounder, LinearBounder) and inner.model.integer.any() and constrained and not empty:
             self._sub_mips = (
                 SubMipTurns(search, inner, bounder, self._report) if search.options.refine != "none" else None
             )
