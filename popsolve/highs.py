@@ -79,12 +79,12 @@ class Rows(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """With the status "infeasible", `duals` is a ray. With "unknown", x is None or merely feasible.
+    """With the status "infeasible", `duals` is a ray. With "unbounded" or "unknown", x is None or feasible.
 
     A solve that has used up its work is "unfinished", and can go on from its basis.
     """
 
-    status: Literal["optimal", "infeasible", "unfinished", "unknown"]
+    status: Literal["optimal", "infeasible", "unbounded", "unfinished", "unknown"]
     value: float
     x: Floats | None = None
     duals: Floats | None = None
@@ -188,7 +188,8 @@ class LinearProgram:
             duals = np.nan_to_num(highs.getSolution().row_dual) * self._scales
             return Solution("unfinished", -np.inf, None, duals, highs.getBasis())
         feasible = status and highs.solutionStatusToString(highs.getInfo().primal_solution_status) == "Feasible"
-        return Solution("unknown", -np.inf, np.array(highs.getSolution().col_value) if feasible else None)
+        last = np.array(highs.getSolution().col_value) if feasible else None
+        return Solution("unbounded" if "Unbounded" in status else "unknown", -np.inf, last)
 
     def probe(self, column: int, narrow: tuple[float, float], wide: tuple[float, float], deadline: float) -> float:
         """The value with narrower bounds on one column, for strong branching. Only `load` may follow."""

@@ -17,6 +17,7 @@ COMPILED = ("fbbt", "univariate")  # the first imports the second's compiled cla
 POINTS = "feasibility/test_false_claims.py"
 BOUNDS = "bounds/test_false_claims.py"
 NODES = "bounds/test_bounders.py"
+CUTS = "bounds/test_cuts.py"
 FUNCTIONS = "algebra/test_enclosures.py"
 SEARCH = "search/test_contradictions.py"
 NO_ROUNDING = ("from popsolve.algebra.outward import EPSILON\n", "EPSILON = 0.0\n")
@@ -65,6 +66,14 @@ MUTANTS = {
         ("error = ERROR + 4 * EPSILON * (len(duals) + len(costs))", "error = 0.0")
     ],
     ("bounds/linear/safe_duals.py", "bounds/test_lp_bounds.py"): [(" | (duals > 0))", " | True)")],
+    ("bounds/linear/cuts.py", CUTS): [
+        ("self._error = ERROR + 4 * EPSILON * (count + self.size)", "self._error = -1e-15"),
+        ("np.maximum(a, 0.0)) * signs", "a) * signs"),
+    ],
+    ("bounds/linear/envelopes.py", CUTS): [("floors - k, k - floors)", "floors - k, k - floors - 1e-3)")],
+    ("bounds/convexity/squares.py", CUTS): [("own - 1.01 * units * (others + error * sizes)", "own + 1e-15")],
+    ("presolve/cones.py", CUTS): [(" and _bound_is_nonnegative(cone, signs)", "")],
+    ("feasibility/existence.py", "search/test_large.py"): [("if (1.01 * image < radii).all():", "if True:")],
     ("bounds/linear/obbt.py", "bounds/test_lp_bounds.py"): [("if self._is_refuted(one, first.duals)", "if True")],
     ("bounds/linear/envelopes.py", NODES): [("slopes * places) - margins", "slopes * places) + 1e-3")],
     ("bounds/quadratic/eigenvalue.py", BOUNDS): [NO_ROUNDING, ("size * min(least, 0.0)", "0.0")],

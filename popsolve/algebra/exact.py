@@ -16,6 +16,7 @@ Rational = Any  # gmpy2.mpq
 # No coefficient is zero, and no function here changes its arguments.
 Terms = dict[Monomial, Rational]
 
+_LONG_SUM = 400  # terms
 ZERO = mpq(0)
 ONE = mpq(1)
 _MANY_TERMS = 150  # from which FLINT substitutes faster
@@ -69,12 +70,22 @@ def solve_for(terms: Terms, i: int) -> Terms:
 
 
 def evaluate(terms: Terms, point: Sequence[Rational]) -> Rational:
-    total = ZERO
+    if len(terms) > _LONG_SUM:
+        return total(math.prod((point[i] for i in monomial), start=c) for monomial, c in terms.items())
+    value = ZERO
     for monomial, c in terms.items():
         for i in monomial:
             c = c * point[i]
-        total = total + c
-    return total
+        value = value + c
+    return value
+
+
+def total(values: Iterable[Rational]) -> Rational:
+    """In parts: one after another, fractions with different denominators would take quadratic time."""
+    parts = list(values)
+    while len(parts) > _LONG_SUM // 10:
+        parts = [sum(parts[k : k + 4]) for k in range(0, len(parts), 4)]
+    return sum(parts, ZERO)
 
 
 def derivative(terms: Terms, i: int) -> Terms:

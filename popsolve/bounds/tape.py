@@ -133,6 +133,17 @@ class ModelTape(Tape):
             used[stage.operands] |= stage.sizes.T @ used[stage.targets] > 0 if isinstance(stage, Sums) else True
         return used
 
+    def variables_below(self, slots: Ints) -> Mask:
+        """Those that these slots are, or that they take through steps that are no variables."""
+        found = np.isin(np.arange(self.size), slots)
+        for stage in reversed(self.stages):
+            inner = found[stage.targets] & (stage.targets >= self.n)
+            if isinstance(stage, Sums):
+                found[stage.operands] |= stage.sizes.T @ inner > 0
+            else:
+                found[stage.operands[np.resize(inner, len(stage.operands))]] = True
+        return found & (np.arange(self.size) < self.n)
+
     def values(self, free: Floats) -> Floats:
         """At many points, in plain floats."""
         x = np.zeros((self.size, free.shape[1]))

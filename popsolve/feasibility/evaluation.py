@@ -138,7 +138,7 @@ class Evaluation:
 
     @property
     def objective(self) -> Rational:
-        return sum(terms_at(self.problem.objective.written, self.values))
+        return exact.total(terms_at(self.problem.objective.written, self.values))
 
     def violations(self) -> Iterator[Violation]:
         """The nonzero ones."""
@@ -151,7 +151,7 @@ class Evaluation:
 
     def _broken_rows(self) -> Iterator[tuple[str, Sum, Rational]]:
         for row in self.problem.constraints:
-            value = sum(terms_at(row.body.written, self.values))
+            value = exact.total(terms_at(row.body.written, self.values))
             if (excess := {"==": abs(value), "<=": value, ">=": -value}[row.relation]) > 0:
                 yield row.name, row.body.written, excess
 

@@ -17,6 +17,7 @@ from popsolve.algebra.arrays import Floats, largest
 from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.bounds.convexity.lagrangian import rows_of
+from popsolve.bounds.linear.tilt import TILT
 from popsolve.feasibility.jacobians import least_norm, unit_rows
 from popsolve.feasibility.links import Taylor
 from popsolve.highs import LinearProgram, Rows
@@ -26,7 +27,6 @@ _ACTIVE_TOLERANCE = 1e-6  # the relative distance within which a row counts as a
 _MOST_CHANGES = 12  # of the active set
 _CONCAVITY_TOLERANCE = 1e-9  # an eigenvalue this far below 0, against the largest, is no rounding error
 _STATIONARY = 1e-7  # relative: a larger reduced gradient shows that multipliers are wrong
-_TILT = 1e-8  # of the costs, away from an open side, as for any safe LP bound
 _MOST_VARIABLES = 200  # of a model whose multipliers are made exact
 _MOST_TERMS = 20_000  # likewise
 _MOST_UNKNOWNS = 260  # variables and multipliers in the exact KKT system
@@ -130,7 +130,7 @@ def _sparse_estimate(model: Model, x: Floats, deadline: float) -> dict[int, Rati
     wrong = np.concatenate([reduced[below], -reduced[above], -y[~equality[active]]])
     if wrong.max(initial=0.0) > _STATIONARY * scale:
         programme, radii = LinearProgram(), np.maximum(np.abs(x), 1.0)
-        tilt = _TILT * (1.0 * np.isinf(model.lower) - np.isinf(model.upper))
+        tilt = TILT * (1.0 * np.isinf(model.lower) - np.isinf(model.upper))
         rows = Rows(matrix.indptr, matrix.indices, matrix.data, -(values * weights)[active], equality[active])
         programme.load(gradient / scale + tilt, np.fmax(model.lower - x, -radii), np.fmin(model.upper - x, radii), rows)
         programme.sharpen()

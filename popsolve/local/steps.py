@@ -12,11 +12,14 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Floats, Ints, accumulate
 from popsolve.algebra.derivatives import Functions
 from popsolve.algebra.exact import Terms
+from popsolve.effort import Work
 from popsolve.local.continuous import Candidate, ContinuousSolver
 from popsolve.local.smooth import SmoothModel
 
 # The most entries in the table of pairs of moves by rows.
 PAIR_WORK = 300_000
+_CALLS = 40  # for that table
+_PASSES = 10  # over its entries
 TRIALS = 8  # of the most promising moves, that are evaluated
 
 
@@ -98,9 +101,13 @@ class Steps:
         place[ranked] = np.arange(len(ranked))
         table = np.zeros((len(ranked) + 1, functions.count))
         table[place[self._moves], self._rows] = effects
-        pairs = table[:-1][:leading, None] + table[:-1]
-        cost = pairs[..., 0] + weights[0] * self._interactions(x, ranked)[:leading]
-        harm = self._excess(pairs + values).sum(axis=2) - excess.sum()
+        table, singles = table[:-1], accumulate(self._moves, worsening, 2 * n)[ranked]
+        cost = table[:leading, None, 0] + table[:, 0] + weights[0] * self._interactions(x, ranked)[:leading]
+        # Two moves that share no row do the sum of their harms.
+        harm, touched = singles[:leading, None] + singles, (table[:, 1:] != 0).astype(np.float32)
+        i, j = np.nonzero(np.triu(touched[:leading] @ touched.T, 1) * ((cost < 0) | (not point.feasible)))
+        harm[i, j] = self._excess(table[i] + table[j] + values).sum(axis=1) - excess.sum()
+        effort.spend(Work(calls=_CALLS, entries=_PASSES * (harm.size + len(i) * functions.count + table.size)))
         harm[(np.tri(len(harm), len(ranked)) > 0) | (ranked[:leading, None] % n == ranked % n)] = np.inf
         for k in _promising(point.feasible, cost.ravel(), harm.ravel()):
             yield self._step(ranked[k // len(ranked)]) + self._step(ranked[k % len(ranked)])

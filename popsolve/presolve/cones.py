@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import islice, product
 from typing import NamedTuple
 
 from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.exact import Rational, Terms
+from popsolve.algebra.squares import completed_squares
 from popsolve.presolve.model import Matrix, Model
 
-_MOST_TERMS = 200  # of the part that is factored
+_MOST_TERMS = 200  # of the product of a cone's factors
+_MOST_PIVOTS = 3  # that are tried
 
 
 def is_arrow(matrix: Matrix) -> bool:
@@ -45,64 +50,72 @@ def least(line: Terms, box: Box) -> Rational:
     return sum((c * exact.rational(end) for c, end in ends), line.get((), exact.ZERO))
 
 
-def as_cone(row: Terms, box: Box) -> Cone | None:
-    """For row >= 0 on the box, if it is a product of two affine functions less some squares."""
+class Signs:
+    """Which affine functions the box, or one linear inequality alone, keeps from being negative."""
+
+    def __init__(self, box: Box, inequalities: Sequence[Terms] = ()) -> None:
+        self.box, self._inequalities = box, inequalities
+
+    def is_nonnegative(self, line: Terms) -> bool:
+        return least(line, self.box) >= 0 or _direction(line) in self._stated
+
+    @cached_property
+    def _stated(self) -> set[frozenset]:
+        return {_direction(g) for g in self._inequalities if exact.degree(g) == 1}
+
+
+def _direction(line: Terms) -> frozenset:
+    return frozenset((m, c / abs(line[max(line)])) for m, c in line.items())
+
+
+def as_cone(row: Terms, signs: Signs) -> Cone | None:
+    """For row >= 0, if it is a product of two affine functions of known sign, less some squares."""
     if exact.degree(row) != 2:
         return None
-    mixed = {i for m in row if len(m) == 2 and m[0] != m[1] for i in m}
-    lone = [m[0] for m, c in row.items() if len(m) == 2 and c < 0 and m[0] not in mixed]
-    squares = [(-row[i, i], exact.affine(row.get((i,), 0) / (2 * row[i, i]), 1, i)) for i in lone]
-    rest = exact.add(row, *(exact.scaled(exact.multiply(line, line), weight) for weight, line in squares))
-    if (found := _as_product(rest)) is None:
-        return None
-    scale, bound, constant = found
-    squares += [(-constant, exact.affine(1))] if constant else []
-    if constant > 0 or not squares:
-        return None
-    for sign in (1, -1):
-        u, v = exact.scaled(scale, sign), exact.scaled(bound, sign)
-        lows = least(u, box), least(v, box)
-        # As the product is not negative, a factor that is never 0 gives the other its sign.
-        if min(lows) >= 0 or max(lows) > 0 or (constant and max(lows) >= 0):
-            return Cone(squares, u, v)
+    for u, v in islice(_factors(row), _MOST_PIVOTS):
+        if len(u) * len(v) > _MOST_TERMS:
+            continue
+        if not (squares := completed_squares(exact.add(exact.multiply(u, v), exact.scaled(row, -1)))):
+            return None
+        for sign, (first, second) in product((1, -1), ((u, v), (v, u))):
+            cone = Cone(squares, exact.scaled(first, sign), exact.scaled(second, sign))
+            if signs.is_nonnegative(cone.scale) and _bound_is_nonnegative(cone, signs):
+                return cone
     return None
 
 
-def _as_product(terms: Terms) -> tuple[Terms, Terms, Rational] | None:
-    """Two affine factors and a constant that is added."""
-    quadratic: Terms = {m: c for m, c in terms.items() if len(m) == 2}
-    if not 0 < len(quadratic) <= _MOST_TERMS or not exact.support(terms) <= exact.support(quadratic):
-        return None
-    (i, j), c = next(iter(quadratic.items()))
-    factors = [exact.affine(0, c, i), exact.affine(0, 1, j)] if len(quadratic) == 1 else exact.factored(quadratic)
-    if len(factors) != 2:
-        return None
-    u, v = factors
-    linear: Terms = {m: c for m, c in terms.items() if len(m) == 1}
-    ratio = u.get(first := max(v), 0) / v[first]
-    if across := exact.add(u, exact.scaled(v, -ratio)):  # linear = a u + b v
-        second = max(across)
-        a = (linear.get(second, 0) - linear.get(first, 0) * v.get(second, 0) / v[first]) / across[second]
-        b = linear.get(first, 0) / v[first] - a * ratio
-    elif ratio > 0:
-        a = linear.get(first, 0) / (2 * u[first])
-        b = a * ratio
-    else:
-        return None
-    u, v = exact.add(u, exact.affine(b)), exact.add(v, exact.affine(a))
-    rest = exact.add(terms, exact.scaled(exact.multiply(u, v), -1))
-    return None if any(rest) else (u, v, rest.get((), exact.ZERO))
+def _factors(row: Terms) -> Iterator[tuple[Terms, Terms]]:
+    """Pairs whose product has all terms of one variable or of two. For a cone, the rest is then concave."""
+    for m, c in sorted(row.items(), key=lambda term: term[1] < 0):
+        if len(m) == 2 and (c > 0 if m[0] == m[1] else not (m[:1] * 2 in row or m[1:] * 2 in row)):
+            u, v = exact.derivative(row, m[0]), exact.derivative(row, m[1])
+            yield (
+                (exact.scaled(u, 1 / (2 * c)), exact.scaled(v, exact.ONE / 2))
+                if m[0] == m[1]
+                else (exact.scaled(u, 1 / c), v)
+            )
+
+
+def _bound_is_nonnegative(cone: Cone, signs: Signs) -> bool:
+    """Where the scale is positive it must be. Where the scale is 0 so is each line, and those may be subtracted."""
+    lines = [line for _, line in cone.squares]
+    if least(cone.scale, signs.box) > 0 or not all(map(any, lines)) or signs.is_nonnegative(cone.bound):
+        return True
+    rest = cone.bound
+    for line in lines:
+        rest = exact.add(rest, exact.scaled(line, -rest.get(max(line), 0) / line[max(line)]))
+    return bool(least(rest, signs.box) >= 0)
 
 
 def as_conic(model: Model) -> Model | None:
     """With matrices for its cones, if those are all its curved rows and it has some."""
     if model.degree != 2 or model.links or any(exact.degree(h) > 1 for h in model.equalities):
         return None
-    lines, matrices = [], []
+    lines, matrices, signs = [], [], Signs((model.lower, model.upper), model.inequalities)
     for g in model.inequalities:
         if exact.degree(g) < 2:
             lines.append(g)
-        elif (cone := as_cone(g, (model.lower, model.upper))) is None:
+        elif (cone := as_cone(g, signs)) is None:
             return None
         else:
             matrices.append(_matrix(cone))

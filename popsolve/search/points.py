@@ -22,7 +22,7 @@ from popsolve.presolve.model import Model
 from popsolve.presolve.reduce import Presolved
 from popsolve.search import excuse
 from popsolve.search.knowledge import Knowledge
-from popsolve.search.sizes import FAR, LARGE, MEDIUM
+from popsolve.search.sizes import FAR, LARGE, MEDIUM, SMALL
 
 # The budget of the optional primal heuristics: seconds of work in any case, and a share of all other work.
 _FREE_SECONDS = 0.03
@@ -156,7 +156,7 @@ class Points:
             return False
         if apart < _SAME:
             return True
-        if self.model.n <= MEDIUM:
+        if self.model.n <= (MEDIUM if self._context.options.all_solutions else SMALL):
             sizes = apart * np.maximum(1.0, np.abs(a.x))
             if any(is_isolated(self.model, self.ranges, p.exact, 2 * sizes) for p in (a, b)):
                 return True

@@ -1,4 +1,4 @@
-"""Nodes at about a millisecond each: FBBT, an LP that starts from its parent's basis, and now and then OBBT."""
+"""Branch and cut: at each node FBBT, an LP that starts from its parent's basis, and now and then OBBT."""
 
 from __future__ import annotations
 
@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popsolve import effort
-from popsolve.algebra.arrays import Box, Floats, Ints, Mask
-from popsolve.algebra.functions import Function
+from popsolve.algebra.arrays import Floats, Ints, Mask
 from popsolve.algebra.outward import up
 from popsolve.bounds.branching.bisection import spans
 from popsolve.bounds.branching.interface import Bounded, Bounder, Interval, Outcome, Target
@@ -20,13 +19,11 @@ from popsolve.bounds.evidence import Enclosure
 from popsolve.bounds.intervals import propagator
 from popsolve.bounds.intervals.propagator import Propagator
 from popsolve.bounds.linear import obbt, probing, violations
-from popsolve.bounds.linear.envelopes import Scaling, Structure
-from popsolve.bounds.linear.perspectives import Reformulation
 from popsolve.bounds.linear.relaxation import LinearRelaxation, Polyhedra
 from popsolve.bounds.linear.root import RootCuts
 from popsolve.bounds.linear.safe_duals import reduced_cost_bounds, safe_bounds
-from popsolve.bounds.linear.strengthen import with_products, with_squares, without_powers_of_bits
-from popsolve.bounds.tape import ModelTape, Sums
+from popsolve.bounds.linear.strengthen import strengthened
+from popsolve.bounds.linear.tilt import Tilt
 from popsolve.effort import Work
 from popsolve.highs import LinearProgram, Solution
 from popsolve.presolve import debug
@@ -39,7 +36,6 @@ _FEWEST_INTEGERS = 12  # of a model that gets cuts
 _LONGEST_SOLVE = 1.0  # seconds of work for one LP; one that needs more goes on in a later batch
 _MOST_PAUSES = 40  # of one node
 _PLUNGES = 4  # nodes of a batch that go on from the last one, in search of points
-_TILT = 1e-8  # of the costs, away from an open side; so that no rounding leaves a reduced cost on the wrong side of 0
 _RUINOUS = 0.2  # of the gap: what a safe bound may lose against its LP's value,
 _NEGLIGIBLE_LOSS = 1e-5  # beyond this share of the objective
 _RESCALING = 128  # the factor on the costs when it loses more
@@ -86,6 +82,9 @@ class _Batch(NamedTuple):
     duals: Floats
     values: Floats
 
+    def has_status(self, status: str) -> Mask:
+        return np.array([solution.status == status for solution in self.solutions])
+
 
 class LinearBounder(Bounder):
     name = "linear programmes"
@@ -93,7 +92,7 @@ class LinearBounder(Bounder):
     def __init__(self, within: Enclosure, model: Model, deadline: float = math.inf) -> None:
         """Raises OverflowError if the model has extreme numbers."""
         self.within, self._n = within, model.n
-        self._tape, structure = _strengthened(model, within.box)
+        self._tape, structure = strengthened(model, within.box)
         tape, self.model = self._tape, self._tape.model
         if not tape.ordinary.all():
             raise OverflowError
@@ -114,12 +113,12 @@ class LinearBounder(Bounder):
         self._scale = float(2.0 ** np.frexp(np.abs(relaxation.costs).max())[1])
         self._spans = spans(widest[:, :, None]) + 1e-300
         binary = self.integer & (widest.sum(axis=0) <= 1)
-        self._obbt_variables = _variables_below(tape, np.append(*relaxation.envelopes.nonconvex(widest))) & ~binary
+        self._obbt_variables = tape.variables_below(np.append(*relaxation.envelopes.nonconvex(widest))) & ~binary
         self._obbt_variables[: model.n] |= (
             tape.nonlinear[: model.n] & np.isinf(widest[:, : model.n]).any(axis=0) & (model.n <= _MOST_OPEN)
         )
         self._seconds = self._obbt_seconds = 0.0
-        self._rescalings = 0
+        self._rescalings, self._tilt = 0, Tilt(tape.size)
         self._touched = False  # whether the root has tangents at an incumbent
         self._obbt_runs = self._obbt_successes = 0
         rows = len(relaxation.equality)
@@ -150,7 +149,7 @@ class LinearBounder(Bounder):
         batch = self._solve(nodes, intervals[:, :, solved], target)
         values[solved] = batch.values
 
-        refuted = np.array([solution.status == "infeasible" for solution in batch.solutions])
+        refuted = batch.has_status("infeasible")
         safe = safe_bounds(self.relaxation, batch.polyhedra, self.relaxation.costs[:, None] * ~refuted, batch.duals)
         bounds = np.where(refuted, np.where(safe.values > 0, np.inf, -np.inf), self._with_offset(safe.values))
         nodes, alive = self.narrow("the LP's dual bound", nodes, cutoff, bounds=bounds)
@@ -162,23 +161,23 @@ class LinearBounder(Bounder):
         nodes, alive = self.narrow(obbt.NAME, nodes, cutoff, boxes)
 
         scores, separable, exact = self._violations(batch, safe.rises.sum(axis=0), cutoff - nodes.bounds)
+        unfinished, unbounded = (batch.has_status(status) for status in ("unfinished", "unbounded"))
+        retilted = self._tilt.learn(unbounded, safe.open_weights * batch.optimal)
         rounds = np.array([start.rounds for start in nodes.warm_starts])
-        again |= batch.optimal & separable & (rounds < _SEPARATION_ROUNDS)
-        unfinished = np.array([solution.status == "unfinished" for solution in batch.solutions])
+        again |= ((batch.optimal & separable) | retilted) & (rounds < _SEPARATION_ROUNDS)
         again |= unfinished & (rounds < _MOST_PAUSES)
-        bases = [solution.basis or old.basis for solution, old in zip(batch.solutions, nodes.warm_starts, strict=True)]
-        if cutting:
-            solution, value = batch.solutions[0], float(batch.values[0])
-            bases[0] = self._cuts.round(self._programme, batch.polyhedra, solution, value, cutoff, self._seconds)
-            again[0], rounds[0] = True, -1
-        if is_root:
-            self._root = nodes.boxes[:, :, 0] if alive[0] else self._root
-            self.tangents = batch.tangents.copy()
-        self.cutting = cutting or bool(is_root and unfinished[0])
         starts = [
-            _WarmStart(basis, batch.tangents[:, k].copy(), int(rounds[k] + 1) * bool(again[k]), is_root and again[k])
-            for k, basis in enumerate(bases)
+            _WarmStart(solution.basis or old.basis, batch.tangents[:, k].copy(), (old.rounds + 1) * bool(again[k]))
+            for k, (solution, old) in enumerate(zip(batch.solutions, nodes.warm_starts, strict=True))
         ]
+        self.cutting = cutting or (is_root and bool(unfinished[0]))
+        if is_root and alive[0]:
+            self._root, self.tangents = nodes.boxes[:, :, 0], batch.tangents.copy()
+            if cutting:
+                solution, value = batch.solutions[0], float(batch.values[0])
+                basis = self._cuts.round(self._programme, batch.polyhedra, solution, value, cutoff, self._seconds)
+                again[0], starts[0] = True, _WarmStart(basis, starts[0].tangents)
+            starts[0] = starts[0]._replace(is_root=bool(again[0]))
         if (alive & batch.optimal).any():
             self.solution = batch.x[:, np.flatnonzero(alive & batch.optimal)[0]]
         nodes, kept = nodes._replace(warm_starts=objects(starts)), np.flatnonzero(alive)
@@ -219,7 +218,9 @@ class LinearBounder(Bounder):
         return _Batch(intervals, polyhedra, tangents, solutions, optimal, x, duals, values)
 
     def _load(self, polyhedra: Polyhedra, k: int, costs: Floats, basis: Any) -> None:
-        self._programme.load(costs + _tilt(polyhedra.bounds[:, :, k]), *self.relaxation.programme(polyhedra, k), basis)
+        self._programme.load(
+            costs + self._tilt.costs(polyhedra.bounds[:, :, k]), *self.relaxation.programme(polyhedra, k), basis
+        )
         self._probed = None
 
     def _probe(self, batch: _Batch, kept: Ints, target: Target, node: int, variable: int, interval: Interval) -> float:
@@ -255,7 +256,9 @@ class LinearBounder(Bounder):
         one = self.relaxation.below(batch.polyhedra, k, target.cutoff)
         self._load(one, 0, np.zeros(self._tape.size), batch.solutions[k].basis)
         extremes = obbt.Extremes(self._programme, one.bounds[:, :, 0], self._obbt_variables, _OBBT_REACHED)
-        solutions = extremes.solve(batch.x[:, k], _OBBT_SECONDS, target.context.deadline, _tilt(one.bounds[:, :, 0]))
+        solutions = extremes.solve(
+            batch.x[:, k], _OBBT_SECONDS, target.context.deadline, self._tilt.costs(one.bounds[:, :, 0])
+        )
         duals = {side: solution.duals for side, solution in solutions if solution.duals is not None}
         narrow = obbt.tightened(self.relaxation, one, extremes, duals)[0][:, : self._tape.n]
         boxes[:, :, k] = np.fmin(boxes[:, :, k], np.where(self.model.integer, np.floor(narrow), narrow))
@@ -290,35 +293,3 @@ class LinearBounder(Bounder):
         whole = usable & (np.abs(x - np.round(x))[self.model.integer] <= WHOLE).all(axis=0)
         choices = (np.flatnonzero(mask) for mask in (whole if whole.any() else usable, whole & exact))
         return [x[: self._n, which[nodes.bounds[which].argmin()]] if len(which) else None for which in choices]
-
-
-def _strengthened(model: Model, box: Box) -> tuple[ModelTape, Structure]:
-    def widened(model: Model) -> Box:
-        return np.append(box[0], model.lower[len(box[0]) :]), np.append(box[1], model.upper[len(box[0]) :])
-
-    model = with_squares(without_powers_of_bits(model, box))
-    found = Reformulation(model, widened(model))
-    lines = [line for one in found.perspectives for line in (one.argument, one.scale, one.ratio) if line is not None]
-    rest = with_products(found.rest, widened(found.model))
-    tape = ModelTape(found.model, widened(found.model), (found.defined, rest), lines)
-    perspectives: dict[tuple[Function, int], list[Scaling]] = {}
-    for function, sign, variable, argument, scale, ratio, radius in found.perspectives:
-        slots = tape.slot(argument), tape.slot(scale), False, -1 if ratio is None else tape.slot(ratio)
-        perspectives.setdefault((function, sign), []).append(Scaling(variable, *slots, (radius, radius)))
-    return tape, Structure(perspectives, {}, tape.rows[len(rest.equalities) :][: found.idle].tolist(), found.covered)
-
-
-def _variables_below(tape: ModelTape, slots: Ints) -> Mask:
-    """Those that these slots are, or that they take through steps that are no variables."""
-    found = np.isin(np.arange(tape.size), slots)
-    for stage in reversed(tape.stages):
-        inner = found[stage.targets] & (stage.targets >= tape.n)
-        if isinstance(stage, Sums):
-            found[stage.operands] |= stage.sizes.T @ inner > 0
-        else:
-            found[stage.operands[np.resize(inner, len(stage.operands))]] = True
-    return found & (np.arange(tape.size) < tape.n)
-
-
-def _tilt(bounds: Floats) -> Floats:
-    return np.asarray(_TILT * (1.0 * np.isinf(bounds[1]) - np.isinf(bounds[0])))

@@ -161,6 +161,7 @@ class Envelopes:
 
     def __init__(self, tape: ModelTape, widest: Floats, structure: Structure) -> None:
         pressures, parts = _pressures(tape, widest, structure), list[_McCormick | _Lines]()
+        self.perspectives = structure.perspectives
         self.needed: Mask = pressures[0] | pressures[1]  # the slots whose steps count
         for stage in tape.stages:
             for sign, wanted in zip((1, -1), pressures[:, stage.targets], strict=True):

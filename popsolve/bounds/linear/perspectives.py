@@ -16,10 +16,10 @@ from popsolve.algebra import enclosures, exact
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.exact import Rational, Terms
 from popsolve.algebra.functions import INVERSE, Function, whole_power
+from popsolve.algebra.squares import completed_squares
 from popsolve.algebra.tape import Link, operands_of
-from popsolve.bounds.linear.strengthen import completed_squares
 from popsolve.presolve import debug
-from popsolve.presolve.cones import Cone, as_cone, is_arrow, least
+from popsolve.presolve.cones import Cone, Signs, as_cone, is_arrow, least
 from popsolve.presolve.links import definitions
 from popsolve.presolve.model import Model
 
@@ -55,6 +55,7 @@ class Reformulation:
         self.covered: list[tuple[int, int]] = []
         self.defined, rest = definitions(model)
         self._given, self._box, self._debug = model, box, model.debug
+        self._signs = Signs(box, rest.inequalities)
         self._added: list[float] = []  # the lower bounds of the further variables
         self._rows: list[Terms] = []
         self._divisions = self._divisions_below()
@@ -99,22 +100,23 @@ class Reformulation:
     def _as_cone(self, row: Terms) -> Cone | None:
         """A node hides what it shares with the other terms."""
         if (
-            (cone := as_cone(row, self._box))
+            (cone := as_cone(row, self._signs))
             or exact.degree(row) != 2
             or self._originals.keys().isdisjoint(exact.support(row))
         ):
             return cone
         whole = self._multiplied_out(row)
-        return None if whole is None else as_cone(whole, self._box)
+        return None if whole is None else as_cone(whole, self._signs)
 
     def _add_cone(self, cone: Cone | None) -> bool:
         """Each square gets a variable s >= line^2 / scale (Vielma, Dunning, Huchette and Lubin's extended form)."""
         if cone is None or not any(cone.scale):
             return False
-        row = dict(cone.bound)
+        row, ratio = dict(cone.bound), cone.bound.get(max(cone.scale), 0) / cone.scale[max(cone.scale)]
+        is_round = ratio > 0 and cone.bound == exact.scaled(cone.scale, ratio)
         for weight, line in cone.squares:
             s = self._new_variable(0.0)
-            radius = (1 + 1e-9) / math.sqrt(weight) if cone.scale == cone.bound else math.inf
+            radius = (1 + 1e-9) * math.sqrt(exact.to_float(ratio / weight)) + 1e-100 if is_round else math.inf
             self.perspectives.append(Perspective(_SQUARE, 1, s, line, cone.scale, radius=radius))
             row[(s,)] = -weight
             self._debug = self._debug and self._debug.with_quotient(exact.multiply(line, line), cone.scale)
@@ -127,7 +129,7 @@ class Reformulation:
         if link.value == {(i,): 1} and exact.degree(radicand := t(link.argument)) == 2:
             for sign in (1, -1):
                 row = exact.scaled(exact.add({(i, i): exact.ONE}, exact.scaled(radicand, -1)), sign)
-                if self._add_cone(as_cone(row, self._box)):
+                if self._add_cone(as_cone(row, self._signs)):
                     self.covered.append((i, sign))
 
     def _divisions_below(self) -> dict[int, int]:

@@ -14,12 +14,34 @@ from popsolve.algebra import exact
 from popsolve.algebra.arrays import Box
 from popsolve.algebra.chordal import components
 from popsolve.algebra.exact import Monomial, Terms
+from popsolve.algebra.functions import Function
+from popsolve.algebra.squares import LARGEST_FORM, completed_squares
+from popsolve.bounds.linear.envelopes import Scaling, Structure
+from popsolve.bounds.linear.perspectives import Reformulation
+from popsolve.bounds.tape import ModelTape
 from popsolve.presolve import debug
 from popsolve.presolve.model import Model
 
 _MOST_ROWS = 1500  # that products may add
-_LARGEST_FORM = 40  # variables; exact elimination is cubic in numbers of growing length
-_MOST_ENTRIES = 50_000  # of the Cholesky factor of a larger form
+_MOST_ENTRIES = 50_000  # of the Cholesky factor of a large form
+
+
+def strengthened(model: Model, box: Box) -> tuple[ModelTape, Structure]:
+    """With all that this module and `perspectives` can do."""
+
+    def widened(model: Model) -> Box:
+        return np.append(box[0], model.lower[len(box[0]) :]), np.append(box[1], model.upper[len(box[0]) :])
+
+    model = with_squares(without_powers_of_bits(model, box))
+    found = Reformulation(model, widened(model))
+    lines = [line for one in found.perspectives for line in (one.argument, one.scale, one.ratio) if line is not None]
+    rest = with_products(found.rest, widened(found.model))
+    tape = ModelTape(found.model, widened(found.model), (found.defined, rest), lines)
+    perspectives: dict[tuple[Function, int], list[Scaling]] = {}
+    for function, sign, variable, argument, scale, ratio, radius in found.perspectives:
+        slots = tape.slot(argument), tape.slot(scale), False, -1 if ratio is None else tape.slot(ratio)
+        perspectives.setdefault((function, sign), []).append(Scaling(variable, *slots, (radius, radius)))
+    return tape, Structure(perspectives, {}, tape.rows[len(rest.equalities) :][: found.idle].tolist(), found.covered)
 
 
 def with_products(model: Model, box: Box) -> Model:
@@ -114,7 +136,7 @@ def with_squares(model: Model) -> Model:
 
 def _squares_below(form: Terms) -> list[tuple[exact.Rational, Terms]] | None:
     """Exactly, for a small form. A line of one term has the coefficient 1."""
-    if len(exact.support(form)) <= _LARGEST_FORM:
+    if len(exact.support(form)) <= LARGEST_FORM:
         return completed_squares(form)
     from popsolve.bounds.convexity.squares import minorant
 
@@ -128,17 +150,3 @@ def _squares_below(form: Terms) -> list[tuple[exact.Rational, Terms]] | None:
     rows = [{m: c for m, c in entries[start:end] if c} for start, end in pairwise(lines.indptr.tolist())]
     weights = exact.rationals(np.append(found.weights, found.diagonal).tolist())
     return list(zip(weights, rows + [{m: exact.ONE} for m in monomials], strict=True))
-
-
-def completed_squares(terms: Terms) -> list[tuple[exact.Rational, Terms]] | None:
-    """A quadratic as a sum of positive weights times squares of affine functions; None if it is no such sum."""
-    squares = []
-    while any(terms):
-        weight, i = max((terms.get((i, i), 0), i) for i in exact.support(terms))
-        if weight <= 0:
-            return None
-        line = exact.scaled(exact.derivative(terms, i), 1 / (2 * weight))
-        terms = exact.add(terms, exact.scaled(exact.multiply(line, line), -weight))
-        squares.append((weight, line))
-    constant = terms.get((), 0)
-    return None if constant < 0 else squares + [(constant, exact.affine(1))] * bool(constant)

@@ -8,6 +8,7 @@ from popsolve.search.state import Search
 
 _SHARE_OF_GAP = 0.5  # for all parts together
 _MOST_TIME = 0.8  # of what is left, for one part; otherwise it gets twice its even share
+_NEARLY_ALL = 0.98  # likewise, for the last if all others have closed
 
 
 class Parts(Move):
@@ -25,14 +26,17 @@ class Parts(Move):
         if (count := len(parts.variables)) < 2:
             return
         self.journal.on_start(f"solving {count} independent parts")
-        point, found, bounds = search.point.copy(), True, []
+        point, found, all_closed, bounds = search.point.copy(), True, True, []
         for k, variables in enumerate(parts.variables):
             part = Search(parts.model(k), search.context, point[variables])
             part.absolute_gap = _SHARE_OF_GAP * search.tolerance / count
-            with search.context.share(min(_MOST_TIME, 2 / (count - k))):
+            with search.context.share(
+                _NEARLY_ALL if all_closed and k == count - 1 else min(_MOST_TIME, 2 / (count - k))
+            ):
                 Scheduler(part, self._strategy).run()
             point[variables], found = part.point, found and bool(part.known.points)
             bounds.append(part.known.best_bound)
+            all_closed &= part.closed
             if part.known.seems_infeasible:
                 break
         if found:
