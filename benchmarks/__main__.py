@@ -23,6 +23,7 @@ from benchmarks.sections.core import debug, moves, rates
 from benchmarks.sections.cores import cores
 from benchmarks.sections.growth import growth
 from benchmarks.sections.hierarchies import hierarchies
+from benchmarks.sections.large import grids, industrial, local
 from benchmarks.sections.plot import plot
 from benchmarks.sections.relaxations import adaptive, chains, dense, kkt, small
 from benchmarks.sections.release import release
@@ -34,8 +35,9 @@ from benchmarks.sections.whole import whole
 from benchmarks.settings import ROOT, Settings
 
 _DEFAULT = (startup, kkt, small, adaptive, dense, chains, growth, hierarchies, build, whole, reading, batch, plot)
-_COLLECTIONS = (score, systems, sets, sample, written, speed, cores, certificates, release, debug, moves, rates)
-SECTIONS = {section.__name__: section for section in (*_DEFAULT, *_COLLECTIONS)}
+_COLLECTIONS = (score, systems, sets, sample, written, speed, industrial, grids, local, cores, certificates)
+_CHECKS = (release, debug, moves, rates)
+SECTIONS = {section.__name__: section for section in (*_DEFAULT, *_COLLECTIONS, *_CHECKS)}
 
 
 def _positive(kind: type) -> Callable[[str], float]:

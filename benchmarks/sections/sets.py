@@ -16,7 +16,7 @@ from benchmarks.report import Report
 from benchmarks.servers import Record, is_closed, serving, side_by_side
 from benchmarks.verdicts import TOLERANCE, Reference
 
-HARD = {"boxqp": 0.75, "random": 0.8, "minlplib": 0.65, "large": 0.55, "power": 0.5, "maxcut": 0.23}
+HARD = {"boxqp": 0.75, "random": 0.8, "minlplib": 0.82, "large": 0.75, "power": 0.65, "maxcut": 0.23}
 WRITTEN = {"cute": 0.92, "algebraic": 0.7, "transcendental": 0.65}
 SECONDS = 10.0  # for one file
 _SAMPLE = 9  # the sample has every so many-th file
@@ -52,7 +52,7 @@ def written(report: Report) -> None:
 def speed(report: Report) -> None:
     """The times on the corpus's proved files of up to 60 variables, beside SCIP's. Not run by default."""
     rows = [row for row in _rows(report.settings.corpus / "reference.csv", report) if row["proved"] == "yes"]
-    entries = _run([row for row in rows if int(row["variables"]) <= 60], report)
+    entries = beside_scip([row for row in rows if int(row["variables"]) <= 60], report)
     pairs = [(e.result["seconds"]["total"], e.scip.seconds) for e in entries if e.closed and e.scip.converged]
     if pairs:
         ours, theirs = map(shifted_mean, zip(*pairs, strict=True))
@@ -64,7 +64,7 @@ def speed(report: Report) -> None:
 
 def _score(report: Report, targets: dict[str, float], stride: int) -> None:
     rows = [row for row in _rows(report.settings.sets / "values.csv", report) if Path(row["file"]).parts[0] in targets]
-    entries = _run(rows[stride // 2 :: stride], report)
+    entries = beside_scip(rows[stride // 2 :: stride], report)
     parts = {name: part for name in targets if (part := [e for e in entries if e.file.startswith(f"{name}/")])}
     table = [
         [
@@ -108,14 +108,16 @@ def _rows(table: Path, report: Report) -> list[corpus.Row]:
     return corpus.rows_of(table, report) if has_package("pyscipopt", report) else []
 
 
-def _run(rows: list[corpus.Row], report: Report) -> list[Entry]:
-    settings, limit = report.settings, min(SECONDS, report.settings.time_limit)
+def beside_scip(rows: list[corpus.Row], report: Report, seconds: float = SECONDS) -> list[Entry]:
+    settings, limit = report.settings, min(seconds, report.settings.time_limit)
     report.say(f"Each solver gets one core, {limit:g} s and a gap of {TOLERANCE:g}, in a warm process.")
     with serving(settings) as servers:
 
         def entry(row: corpus.Row) -> Entry:
             result = servers.solve(Path(row["path"]), {"gap": TOLERANCE, "time_limit": limit})
-            scip = worker("scip", [row["path"], limit, TOLERANCE], replace(settings, threads=1))
+            scip = worker(
+                "scip", [row["path"], limit, TOLERANCE], replace(settings, threads=1, timeout=limit + settings.timeout)
+            )
             return Entry(row["file"], result | {"solutions": len(result["solutions"])}, faults_of(result, row), scip)
 
         entries = side_by_side(entry, rows, settings)
