@@ -1,4 +1,4 @@
-"""One local solve of a continuous problem: `SOLVER FILE SECONDS`. All get the same start and exact sparse derivatives."""
+"""One local solve of a continuous problem: `SOLVER FILE SECONDS`. All get one start and exact sparse derivatives."""
 
 from __future__ import annotations
 

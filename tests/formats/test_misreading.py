@@ -75,6 +75,7 @@ def test_plain_text_draws_none(text):
         ("min sum(x[i] for i in 1..n)", "syntax", "let n"),
         ("min sum(x[i-2] for i in 1..3)", "syntax", "negative"),
         ("min sum(x[i] for i in 1..99999999999)", "limit", "range limit"),
+        ("min x + sum(x for i in 1..100000 for j in 1..100000 if i > j + 1000000)", "limit", "range limit"),
     ],
 )
 def test_refusals(text, kind, cause):

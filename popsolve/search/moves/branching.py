@@ -17,6 +17,7 @@ from popsolve.search.trees.forecast import Forecast
 _LEADER_SHARE = 4.0  # the tree with the best forecast gets this many times the time of all others,
 _OFF_COURSE_SHARE = 1.0  # or this many if even that one is not on course
 _TRIAL = 0.25  # seconds, before a tree can be called off course
+_NEAR_GAP = 0.05  # within which an SDP has come near
 _HELPERS_LOAD = 0.3  # seconds of branching before helper processes start to load
 _HELPERS_WORK = 1.0  # and before they get nodes
 _SHORTEST_TURN = 0.03  # seconds
@@ -34,7 +35,7 @@ class Branching(Move):
         self._cheap_due = cheap and not self.options.relaxation and all(map(is_arrow, search.model.matrices))
 
     def cost(self) -> float | None:
-        growing = self._cheap_due or self._roots_seen < len(self.journal.roots) or self._contenders()
+        growing = self._wants_cheap_trees or self._roots_seen < len(self.journal.roots) or self._contenders()
         if not growing or self.options.plain:
             return None
         return min(_LONGEST_TURN, _SHORTEST_TURN + _TURN_GROWTH * self.journal.work)
@@ -64,14 +65,21 @@ class Branching(Move):
         if _SHORTEST_TURN < seconds < math.inf and (contenders := self._contenders()):
             _leader(contenders).team.grow_apart(seconds)
 
+    @property
+    def _wants_cheap_trees(self) -> bool:
+        """Where an SDP has come near, an LP would start far behind it."""
+        near = self.known.primal_bound - self.known.dual_bound < _NEAR_GAP * self.known.size
+        has_tree = self._roots_seen < len(self.journal.roots) or bool(self._contenders())
+        return self._cheap_due and not (self.search.prefers_sdp and near and has_tree)
+
     def _new_trees(self) -> list[Driver]:
         new: list[Driver] = []
-        if self._cheap_due:
+        if self._wants_cheap_trees:
             from popsolve.search.trees.selection import cheap_trees
 
-            new += cheap_trees(self.search)
+            new, self._cheap_due = list(cheap_trees(self.search)), False
         new += filter(None, map(self._tree_on, self.journal.roots[self._roots_seen :]))
-        self._roots_seen, self._cheap_due = len(self.journal.roots), False
+        self._roots_seen = len(self.journal.roots)
         return new
 
     def _tree_on(self, root: Attempt) -> Driver | None:

@@ -18,6 +18,7 @@ _LARGEST = 8  # variables in a set
 _NEW = 3  # sets in each round
 _SHARE = 0.5  # of the other moves' work
 _OFF_COURSE_SHARE = 2.0  # likewise, in the first rounds and while no tree is on course
+_LARGE_SHARE = 8.0  # likewise, on a model that is too large for branching to help
 _GAIN = 0.1  # of the gap: a round that closes less is a failure
 _FAILURES = 3  # after which it ends
 
@@ -40,6 +41,8 @@ class Raising(Move):
         return cost.seconds if cost.seconds < search.context.remaining and search.context.fits(cost.memory) else None
 
     def budget(self, others: float) -> float:
+        if self.search.prefers_sdp:
+            return CHEAP + _LARGE_SHARE * others
         return CHEAP + (_SHARE if self.journal.on_course and self.runs > 4 else _OFF_COURSE_SHARE) * others
 
     def run(self) -> None:
