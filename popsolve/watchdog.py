@@ -19,7 +19,7 @@ from popsolve.result import StopReason
 P = ParamSpec("P")
 T = TypeVar("T")
 
-GRACE = 0.6  # seconds past the deadline, in which a step may still end by itself
+GRACE = 0.5  # seconds past the deadline, in which a step may still end by itself
 _INTERVAL = 0.02  # seconds between two looks
 _SHORT_RUN = 0.2  # seconds for which memory is not watched, unless the user set its limit
 _SHARE_OF_MEMORY = 0.9  # of the limit, at which a run is stopped, so that it does not pass it before the next look

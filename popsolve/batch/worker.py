@@ -14,7 +14,7 @@ from popsolve.result import Progress, Result, StopReason
 from popsolve.workers.child import DONE, FAILED, OUT_OF_MEMORY, PROGRESS, READY
 from popsolve.workers.process import GONE, Process, start
 
-GRACE = 1.5  # seconds past the limit in which the solver may still stop by itself
+GRACE = 1.3  # seconds past the limit in which the solver may still stop by itself
 LIBRARIES = 128 * 2**20  # bytes that Python and the numerical libraries take, on top of a problem's memory limit
 _LEAST_GRACE = 0.8  # seconds that remain of the grace, however long the start-up took
 _START_UP_TIMEOUT = 60.0  # seconds for a worker to load its libraries

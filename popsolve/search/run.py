@@ -49,6 +49,8 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
         context, begun = Context(options, started, cores), list[Summary]()
         progress = None if progress is None else _uninterrupted(progress)
 
+        first = first_result(problem, options)  # its bound takes a while, and must not be left to the end
+
         def solve() -> StopReason:
             with context.timing("build"):
                 begun.append(_begin(problem, context, progress))
@@ -65,7 +67,7 @@ def run(problem: Problem, options: Options, progress: Progress | None = None) ->
             if options.solver_log and options.solver_log != "-":
                 write_atomically(options.solver_log, "".join(line + "\n" for line in context.log))
         if not begun:
-            return replace(first_result(problem, options), stop_reason=stop, seconds=Seconds(total=context.elapsed))
+            return replace(first, stop_reason=stop, seconds=Seconds(total=context.elapsed))
         add_notes(summary := begun[0])
         result, shown = summary.result(stop), summary.search.journal.shown
         if options.certificate:

@@ -21,6 +21,6 @@ def test_an_unknown_member_earns_no_work(monkeypatch):
     monkeypatch.setattr(proof, "Arithmetic", lambda work: allowances.append(work) or start(work))
     problem, certificate = by_hand("minimize x; x in [0, 1]", "0")
     for padding in ({}, {"comment": " " * 10**5}):
-        with pytest.raises(fields.Invalid, match="open"):
+        with pytest.raises(fields.Invalid, match="no proof"):
             proof.check(stated(problem), certificate | padding)
     assert allowances[0] == allowances[1]

@@ -6,6 +6,7 @@ It closes convex problems whatever their conditioning, and needs no box.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -70,14 +71,18 @@ def _least(terms: Terms, calls: dict[int, Calls], box: Box, near: Sequence[Ratio
         return least_with_calls(terms, calls[i], *ends, float(near[i])) if calls else _least_in_one(terms, *ends)
     if any(len(m) > 2 and m[0] != m[-1] for m in terms):
         return None
-    quadratic = {m: c for m, c in terms.items() if len(m) <= 2}
-    for i in {m[0] for m in terms if len(m) > 2} | calls.keys():
-        high = {m: c for m, c in terms.items() if len(m) > 2 and m[0] == i}
+    parts, highs = [{m: c for m, c in terms.items() if len(m) <= 2}], defaultdict[int, Terms](dict)
+    for m in (m for m in terms if len(m) > 2):
+        highs[m[0]][m] = terms[m]
+    if any(len(m) == 2 and terms.get((i, i), 0) <= 0 for m in terms for i in m):
+        return None
+    for i in highs.keys() | calls.keys():
         own = {i: calls[i]} if i in calls else {}
-        slope = exact.gradient(high, near).get(i, 0) + slope_of(own.get(i, []), float(near[i]))
-        if (least := _least(exact.add(high, exact.affine(0, -slope, i)), own, box, near)) is None:
+        slope = exact.gradient(highs[i], near).get(i, 0) + slope_of(own.get(i, []), float(near[i]))
+        if (least := _least(exact.add(highs[i], exact.affine(0, -slope, i)), own, box, near)) is None:
             return None
-        quadratic = exact.add(quadratic, exact.affine(least, slope, i))
+        parts.append(exact.affine(least, slope, i))
+    quadratic = exact.add(*parts)
     least = _least_by_squares(quadratic, box, near) if len(variables) > _SMALL_FORM else None
     return _least_quadratic(quadratic, variables) if least is None else least
 

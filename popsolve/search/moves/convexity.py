@@ -17,6 +17,7 @@ from popsolve.search.sizes import LARGE
 _MOST_RUNS = 5  # each for a new incumbent
 _MOST_LARGE_RUNS = 2  # likewise, on a large model
 _PASSES_A_TERM = 25  # of a run on one
+_TERMS_A_LINK = 500  # that each function counts as there
 _FREE_SECONDS = 0.5
 _SHARE = 0.3  # of the other moves' work
 
@@ -41,7 +42,8 @@ class Convexity(Move):
 
     @cached_property
     def _work(self) -> Work:
-        return Work(terms=_PASSES_A_TERM * self.search.model.size * (self.search.model.n > LARGE))
+        model = self.search.model
+        return Work(terms=_PASSES_A_TERM * model.size + _TERMS_A_LINK * len(model.links)) * (model.n > LARGE)
 
     @cached_property
     def _is_separable(self) -> bool:
