@@ -21,6 +21,7 @@ class Crew:
         self._size, self._module, self._one_thread = size, module, one_thread
         self._processes: list[Process] = []
         self._owed: list[int] = []  # the answers that each helper has yet to give
+        self._lost: set[int] = set()  # the helpers that have failed, or were late
         self.claim: Callable[[], None] | None = None  # takes in the answers to jobs that nobody waited for
 
     def start(self) -> range:
@@ -39,16 +40,18 @@ class Crew:
             claim()
 
     def send(self, k: int, job: Any) -> None:
-        self._owed[k] += 1
-        self._processes[k].send(job)
+        if k not in self._lost:
+            self._owed[k] += 1
+            self._processes[k].send(job)
 
     def receive(self, k: int, deadline: float) -> Any:
         """The answer to the last job; None if the helper has failed, or is late."""
         process, answer = self._processes[k], None
-        while self._owed[k]:
+        while self._owed[k] and k not in self._lost:
             kind, answer = process.receive(min(max(deadline - time.monotonic(), 0.0) + _GRACE, _LONGEST_WAIT))
             if kind not in (READY, DONE):
                 process.kill()
+                self._lost.add(k)
                 return None
             if kind == DONE:
                 self._owed[k] -= 1
@@ -57,3 +60,4 @@ class Crew:
     def close(self) -> None:
         while self._processes:
             self._processes.pop().kill()
+        self._owed, self._lost = [], set()

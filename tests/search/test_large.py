@@ -10,9 +10,16 @@ from structured_problems import switched_units
 
 import popsolve
 from popsolve.algebra import exact, ldl
+from popsolve.bounds.evidence import whole
+from popsolve.bounds.linear.bounder import LinearBounder
 from popsolve.feasibility.existence import Witness, exists
 from popsolve.generate import generate
+from popsolve.options import Options
 from popsolve.presolve.reduce import presolve
+from popsolve.search.sizes import LARGE
+from popsolve.search.trees import helper
+from popsolve.search.trees.messages import Turn
+from popsolve.workers.crew import Crew
 
 
 def actions(result):
@@ -134,3 +141,20 @@ def test_the_size_of_a_factor_is_known_beforehand():
     ends = np.sort(rng.integers(n, size=(2, 8 * n)), axis=0)
     filled = ldl.Ldl(n, np.r_[:n, ends[0]], np.r_[:n, ends[1]])
     assert filled.operations > ldl.MOST_OPERATIONS and filled.factor(np.ones(9 * n)) is None
+
+
+def test_a_helper_takes_its_turn_on_a_large_model():
+    model = presolve(popsolve.parse(switched_units(0, 70)[0], "pop"), view="lifted").model
+    with np.errstate(all="ignore"):
+        bounder = LinearBounder(whole(model), model)
+    turn = Turn(0, 0, bounder, Options(refine="none"), None, math.inf, bounder.root(), 0, 1e-3, 60.0)
+    assert model.n > LARGE and helper.attempt(turn, None).nodes == 1
+
+
+def test_a_helper_that_has_failed_gets_no_further_job():
+    crew = Crew(1, "popsolve.search.trees.helper")
+    crew.start()
+    for _ in range(2):
+        crew.send(0, "no turn")
+        assert crew.receive(0, math.inf) is None
+    crew.close()

@@ -34,6 +34,7 @@ class Driver:
         self.search, self.inner, self.bounder = search, inner, bounder
         zones = Zones(bounder.within, inner.points.ranges, bounder.variables) if search.listing else None
         self.tree = Tree(bounder, zones, empty)
+        self._reports_each_step = search.model.n > LARGE and not empty  # a helper's bound is not that of the whole
         self.given_cutoff = math.inf  # by another process
         self._candidate_budget, self._guess_budget = 0.0, -_GUESS_SHARE * _FIRST_GUESS
         self._sub_mips, constrained = None, inner.model.inequalities or inner.model.equalities
@@ -66,9 +67,8 @@ class Driver:
             with search.context.timing("solve"):
                 found = tree.step(Target(self.cutoff, search.context, search.goal().size, incumbent))
             seconds = effort.spent() - before
-            if (
-                search.model.n > LARGE and search.known.dual_bound < tree.least
-            ):  # a heuristic may outlast the time limit
+            # A heuristic may outlast the time limit.
+            if self._reports_each_step and search.known.dual_bound < tree.least:
                 search.known.accept(self.bound)
             self._follow(found)
             if self._sub_mips is not None and not (tree.finished or search.closes(tree.least)):
