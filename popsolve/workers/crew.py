@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from popsolve.errors import Contradiction
 from popsolve.workers.child import DONE, READY
 from popsolve.workers.process import Process
 
@@ -45,13 +46,15 @@ class Crew:
             self._processes[k].send(job)
 
     def receive(self, k: int, deadline: float) -> Any:
-        """The answer to the last job; None if the helper has failed, or is late."""
+        """The answer to the last job; None if the helper has failed, or is late. Its Contradiction is raised here."""
         process, answer = self._processes[k], None
         while self._owed[k] and k not in self._lost:
             kind, answer = process.receive(min(max(deadline - time.monotonic(), 0.0) + _GRACE, _LONGEST_WAIT))
             if kind not in (READY, DONE):
                 process.kill()
                 self._lost.add(k)
+                if isinstance(answer, Contradiction):
+                    raise answer
                 return None
             if kind == DONE:
                 self._owed[k] -= 1

@@ -158,3 +158,15 @@ def test_a_helper_that_has_failed_gets_no_further_job():
         crew.send(0, "no turn")
         assert crew.receive(0, math.inf) is None
     crew.close()
+
+
+def test_a_contradiction_in_a_helper_is_raised(monkeypatch, tmp_path):
+    job = "from popsolve.errors import Contradiction\ndef attempt(job, progress):\n    raise Contradiction(job)\n"
+    (tmp_path / "contradicting.py").write_text(job)
+    monkeypatch.syspath_prepend(tmp_path)
+    crew = Crew(1, "contradicting")
+    crew.start()
+    crew.send(0, "two proofs")
+    with pytest.raises(popsolve.Error, match="two proofs"):
+        crew.receive(0, math.inf)
+    crew.close()
